@@ -1,0 +1,1 @@
+"""The physics and file formats. Nothing here knows QGIS or Qt."""

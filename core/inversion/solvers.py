@@ -1,0 +1,49 @@
+"""Iterative solvers for systems that are never stored."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import FloatArray
+from ..progress import DEFAULT_PROGRESS, Progress
+
+Operator = Callable[[FloatArray], FloatArray]
+
+
+def conjugate_gradients(
+    operator: Operator,
+    right_side: FloatArray,
+    *,
+    precondition: Operator | None = None,
+    start: FloatArray | None = None,
+    tolerance: float = 1e-3,
+    max_iterations: int = 200,
+    progress: Progress = DEFAULT_PROGRESS,
+) -> FloatArray:
+    """Solve a symmetric positive definite system to a residual of `tolerance` × |right side|.
+
+    Unlike scipy's, it takes arrays of any shape and precision, can be cancelled, and has one
+    signature on every supported scipy.
+    """
+    solution = np.zeros_like(right_side) if start is None else start.copy()
+    residual = right_side.copy() if start is None else right_side - operator(solution)
+    goal = tolerance * np.linalg.norm(right_side)
+    direction = np.zeros_like(right_side)
+    previous = np.inf
+    for _ in range(max_iterations):
+        progress.check()
+        if np.linalg.norm(residual) <= goal:
+            break
+        search = residual if precondition is None else precondition(residual)
+        product = float(np.vdot(residual, search))
+        direction = search + (product / previous) * direction
+        image = operator(direction)
+        curvature = float(np.vdot(direction, image))
+        if curvature <= 0 or product <= 0:
+            break
+        solution += (product / curvature) * direction
+        residual -= (product / curvature) * image
+        previous = product
+    return solution

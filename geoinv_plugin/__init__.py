@@ -1,0 +1,1 @@
+"""The desktop: plugin class, menu and section viewer."""

@@ -1,0 +1,1 @@
+"""The algorithms, each in a module named after its id."""

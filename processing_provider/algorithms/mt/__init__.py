@@ -1,0 +1,1 @@
+"""Magnetotelluric and TEM algorithms."""
