@@ -3,7 +3,7 @@
 from typing import Any
 
 
-def classFactory(iface: Any) -> Any:  # noqa: N802
+def classFactory(iface: Any) -> Any:
     # Imported here so that `geoinv.core` works without QGIS.
     from .geoinv_plugin.plugin import GeoInvPlugin
 

@@ -1,0 +1,76 @@
+"""A line on the map, straight or bent, with a distance measured along it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import FloatArray
+from .errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class ProfileLine:
+    """`vertices` are rows of easting and northing (m). The end legs extend past the ends."""
+
+    vertices: FloatArray
+
+    def __post_init__(self) -> None:
+        vertices = np.asarray(self.vertices, float)[:, :2]
+        vertices = vertices[np.r_[True, np.diff(vertices, axis=0).any(axis=1)]]
+        if len(vertices) < 2 or not np.isfinite(vertices).all():
+            raise InputError("The profile line has no length; draw it between two places.")
+        object.__setattr__(self, "vertices", vertices)
+
+    @classmethod
+    def fitted(cls, easting: FloatArray, northing: FloatArray) -> ProfileLine:
+        """The best straight line from the first point to the last: eastwards, or northwards."""
+        points = np.column_stack([easting, northing])
+        centre = points.mean(axis=0)
+        direction = np.linalg.eigh((points - centre).T @ (points - centre))[1][:, -1]
+        leading = 0 if abs(direction[0]) >= abs(direction[1]) - 1e-9 else 1
+        direction *= np.sign(direction[leading])
+        along = (points - centre) @ direction
+        return cls(centre + np.outer([along.min(), along.max()], direction))
+
+    @property
+    def vertex_distance(self) -> FloatArray:
+        return np.r_[0.0, np.cumsum(np.hypot(*np.diff(self.vertices, axis=0).T))]
+
+    @property
+    def length(self) -> float:
+        return float(self.vertex_distance[-1])
+
+    @property
+    def azimuth(self) -> float:
+        """Degrees clockwise from the frame's north, from the first vertex to the last."""
+        return float(np.degrees(np.arctan2(*(self.vertices[-1] - self.vertices[0]))) % 360)
+
+    def locate(self, distance: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Easting and northing of the points at `distance` (m) along the line."""
+        starts = self.vertex_distance[:-1]
+        leg = np.clip(np.searchsorted(starts, distance, side="right") - 1, 0, None)
+        points = self.vertices[leg] + (distance - starts[leg])[..., None] * self._directions()[leg]
+        return points[..., 0], points[..., 1]
+
+    def project(self, easting: FloatArray, northing: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Distance along the line of each point's foot, and its offset (m, positive left)."""
+        distance, offset = np.zeros(np.shape(easting)), np.zeros(np.shape(easting))
+        nearest = np.full(np.shape(easting), np.inf)
+        marks, last = self.vertex_distance, len(self.vertices) - 2
+        for leg, (east, north) in enumerate(self._directions()):
+            x, y = easting - self.vertices[leg, 0], northing - self.vertices[leg, 1]
+            along, across = x * east + y * north, y * east - x * north
+            length = marks[leg + 1] - marks[leg]
+            # The nearest leg is judged without extensions, which could cross other legs.
+            gap = np.hypot(along - np.clip(along, 0, length), across)
+            foot = np.clip(along, 0 if leg else -np.inf, np.inf if leg == last else length)
+            closer = gap < nearest
+            distance = np.where(closer, marks[leg] + foot, distance)
+            offset = np.where(closer, np.copysign(np.hypot(along - foot, across), across), offset)
+            nearest = np.minimum(nearest, gap)
+        return distance, offset
+
+    def _directions(self) -> FloatArray:
+        return np.diff(self.vertices, axis=0) / np.diff(self.vertex_distance)[:, None]

@@ -1,0 +1,22 @@
+"""What differs between QGIS versions."""
+
+from __future__ import annotations
+
+from qgis.core import Qgis, QgsField
+from qgis.PyQt.QtCore import QMetaType, QVariant
+
+if Qgis.QGIS_VERSION_INT >= 33800:
+    _types = QMetaType.Type
+    _FIELD_TYPES = {float: _types.Double, int: _types.LongLong, str: _types.QString}
+else:
+    _FIELD_TYPES = {float: QVariant.Double, int: QVariant.LongLong, str: QVariant.String}
+
+
+def make_field(name: str, kind: type) -> QgsField:
+    """A field for `float`, `int` or `str` values."""
+    return QgsField(name, _FIELD_TYPES[kind])
+
+
+def is_null(value: object) -> bool:
+    """Qt 5 gives a null QVariant for a NULL attribute, and Qt 6 gives None."""
+    return value is None or (isinstance(value, QVariant) and value.isNull())

@@ -1,0 +1,55 @@
+"""Raster styles."""
+
+from __future__ import annotations
+
+from qgis.core import (
+    QgsColorRampLegendNodeSettings,
+    QgsColorRampShader,
+    QgsGradientColorRamp,
+    QgsGradientStop,
+    QgsRasterLayer,
+    QgsRasterShader,
+    QgsSingleBandPseudoColorRenderer,
+)
+from qgis.PyQt.QtGui import QColor
+
+from . import Style
+from .scales import Scale
+
+_STOPS = 13
+
+
+def colour_ramp(scale: Scale) -> QgsGradientColorRamp:
+    colours = [QColor(colour) for colour in scale.palette]
+    last = len(colours) - 1
+    stops = [QgsGradientStop(i / last, colours[i]) for i in range(1, last)]
+    return QgsGradientColorRamp(colours[0], colours[-1], False, stops)
+
+
+def pseudocolour(scale: Scale, *, band: int = 1) -> Style:
+    """A continuous ramp whose legend carries the unit."""
+
+    def apply(layer: QgsRasterLayer) -> None:
+        ramp = QgsColorRampShader(scale.low, scale.high, colour_ramp(scale))
+        ramp.setColorRampItemList(
+            [
+                QgsColorRampShader.ColorRampItem(
+                    level, QColor(colour), f"{scale.label(level)} {scale.unit}".strip()
+                )
+                for level, colour in zip(scale.levels(_STOPS).tolist(), scale.colours(_STOPS))
+            ]
+        )
+        ramp.setLabelPrecision(scale.decimals)
+        legend = QgsColorRampLegendNodeSettings()
+        legend.setSuffix(f" {scale.unit}")
+        # A continuous legend is linear, and would be all one colour.
+        legend.setUseContinuousLegend(not scale.logarithmic)
+        ramp.setLegendSettings(legend)
+        shader = QgsRasterShader(scale.low, scale.high)
+        shader.setRasterShaderFunction(ramp)
+        renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), band, shader)
+        renderer.setClassificationMin(scale.low)
+        renderer.setClassificationMax(scale.high)
+        layer.setRenderer(renderer)
+
+    return apply

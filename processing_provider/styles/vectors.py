@@ -1,0 +1,81 @@
+"""Vector styles."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from qgis.core import (
+    QgsCategorizedSymbolRenderer,
+    QgsFillSymbol,
+    QgsGraduatedSymbolRenderer,
+    QgsLineSymbol,
+    QgsMarkerSymbol,
+    QgsRendererCategory,
+    QgsRendererRange,
+    QgsSingleSymbolRenderer,
+    QgsSymbol,
+    QgsVectorLayer,
+    QgsWkbTypes,
+)
+
+from . import Style
+from .scales import Scale
+
+_INK = "#30343a"
+
+
+def symbol(layer: QgsVectorLayer, colour: str, **properties: str) -> QgsSymbol:
+    """A simple marker, line or fill, as suits the layer; `properties` are QGIS's own."""
+    kinds = QgsWkbTypes.GeometryType
+    if layer.geometryType() == kinds.PointGeometry:
+        marker = {"color": colour, "size": "2.2", "outline_color": _INK, "outline_width": "0.15"}
+        return QgsMarkerSymbol.createSimple({**marker, **properties})
+    if layer.geometryType() == kinds.LineGeometry:
+        return QgsLineSymbol.createSimple({"line_color": colour, "line_width": "0.4", **properties})
+    fill = {"color": colour, "outline_color": _INK, "outline_width": "0.15"}
+    return QgsFillSymbol.createSimple({**fill, **properties})
+
+
+def plain(colour: str, **properties: str) -> Style:
+    def apply(layer: QgsVectorLayer) -> None:
+        if layer.isSpatial():
+            layer.setRenderer(QgsSingleSymbolRenderer(symbol(layer, colour, **properties)))
+
+    return apply
+
+
+def graduated(field: str, scale: Scale, *, classes: int = 10, **properties: str) -> Style:
+    """Classes of equal width on `scale`; the end classes take the values beyond it."""
+    edges = scale.levels(classes + 1).tolist()
+    labels = [f"{scale.label(low)} to {scale.label(high)}" for low, high in zip(edges, edges[1:])]
+    labels[0], labels[-1] = f"up to {scale.label(edges[1])}", f"over {scale.label(edges[-2])}"
+    edges[0], edges[-1] = -1e30, 1e30
+
+    def apply(layer: QgsVectorLayer) -> None:
+        if layer.isSpatial():
+            ranges = [
+                QgsRendererRange(
+                    low, high, symbol(layer, colour, **properties), f"{label} {scale.unit}".strip()
+                )
+                for low, high, colour, label in zip(
+                    edges, edges[1:], scale.colours(classes), labels
+                )
+            ]
+            layer.setRenderer(QgsGraduatedSymbolRenderer(field, ranges))
+
+    return apply
+
+
+def categorised(field: str, classes: Mapping[Any, tuple[str, str]], **properties: str) -> Style:
+    """`classes` gives each value of the field a label and a colour."""
+
+    def apply(layer: QgsVectorLayer) -> None:
+        if layer.isSpatial():
+            categories = [
+                QgsRendererCategory(value, symbol(layer, colour, **properties), label)
+                for value, (label, colour) in classes.items()
+            ]
+            layer.setRenderer(QgsCategorizedSymbolRenderer(field, categories))
+
+    return apply

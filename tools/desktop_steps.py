@@ -1,0 +1,128 @@
+"""Runs inside the QGIS desktop and carries out a plan, a JSON list of steps.
+
+{"add": PATH}                        load a layer
+{"run": ID, "parameters": {...}}     fill the algorithm's dialog and press Run; this saves
+                                     N-dialog.png, N-map.png and N-report.png.
+                                     "@N:NAME" stands for the output NAME of step N.
+{"python": CODE}                     run code that has `iface`, `folder`, `record` and `pause`
+"""
+
+import json
+import os
+import traceback
+from pathlib import Path
+
+import processing
+from qgis.core import QgsApplication, QgsProject, QgsRasterLayer, QgsVectorLayer
+from qgis.PyQt.QtCore import QEventLoop, QTimer, QUrl
+from qgis.PyQt.QtWidgets import QDockWidget, QTextEdit
+from qgis.utils import iface
+
+folder = Path(os.environ["GEOINV_PLAN_FOLDER"])
+records = []
+
+
+def pause(seconds):
+    loop = QEventLoop()
+    QTimer.singleShot(int(1000 * seconds), loop.quit)
+    loop.exec()
+
+
+def add_layer(path):
+    layer = QgsVectorLayer(path, Path(path).stem)
+    if not layer.isValid():
+        layer = QgsRasterLayer(path, Path(path).stem)
+    QgsProject.instance().addMapLayer(layer)
+    pause(0.2)
+
+
+def earlier_output(value):
+    if not (isinstance(value, str) and value.startswith("@")):
+        return value
+    step, name = value[1:].split(":")
+    return records[int(step)]["results"][name]
+
+
+def run_dialog(number, step, record):
+    name = step["run"] if ":" in step["run"] else f"geoinv:{step['run']}"
+    parameters = {key: earlier_output(value) for key, value in step["parameters"].items()}
+    before = set(QgsProject.instance().mapLayers())
+    dialog = processing.createAlgorithmDialog(name, parameters)
+    dialog.show()
+    dialog.resize(1100, 850)
+    pause(0.3)
+    dialog.grab().save(str(folder / f"{number}-dialog.png"))
+    dialog.runButton().click()
+    pause(0.3)
+    while QgsApplication.taskManager().countActiveTasks() or not dialog.runButton().isEnabled():
+        pause(0.1)
+    pause(0.3)
+    record["results"] = {key: plain(value) for key, value in dialog.results().items()}
+    record["log"] = dialog.findChild(QTextEdit, "txtLog").toPlainText()
+    dialog.close()
+    record["layers"] = [
+        {"name": layer.name(), "renderer": layer.renderer() and layer.renderer().type()}
+        for key, layer in QgsProject.instance().mapLayers().items()
+        if key not in before
+    ]
+    save_window(f"{number}-map.png")
+    if record["results"].get("REPORT"):
+        save_report(record["results"]["REPORT"], f"{number}-report.png")
+
+
+def plain(value):
+    return value if isinstance(value, (int, float, type(None))) else str(value)
+
+
+def save_window(name, zoom=True):
+    for dock in iface.mainWindow().findChildren(QDockWidget):
+        if dock.objectName() == "Browser" or dock.windowTitle() == "Results Viewer":
+            dock.hide()
+    for node in QgsProject.instance().layerTreeRoot().children()[:3]:
+        node.setExpanded(True)
+    iface.messageBar().clearWidgets()
+    pause(0.2)
+    if zoom:
+        iface.zoomFull()
+    pause(0.5)
+    iface.mapCanvas().waitWhileRendering()
+    iface.mainWindow().grab().save(str(folder / name))
+
+
+def save_report(path, name):
+    try:
+        from qgis.PyQt.QtWebKitWidgets import QWebView
+    except ImportError:
+        return
+    view = QWebView()
+    view.resize(1060, 800)
+    view.load(QUrl.fromLocalFile(path))
+    view.show()
+    pause(1)
+    view.resize(1060, min(view.page().mainFrame().contentsSize().height(), 6000))
+    pause(0.3)
+    view.grab().save(str(folder / name))
+    view.close()
+
+
+def main():
+    iface.mainWindow().setGeometry(0, 0, 1500, 900)
+    for number, step in enumerate(json.loads((folder / "plan.json").read_text())):
+        record = {}
+        records.append(record)
+        try:
+            if "add" in step:
+                add_layer(step["add"])
+            elif "run" in step:
+                run_dialog(number, step, record)
+            else:
+                exec(step["python"], {**globals(), "record": record})
+        except Exception:
+            record["error"] = traceback.format_exc()
+            break
+    (folder / "record.json").write_text(json.dumps(records, default=str))
+    # A normal exit would ask about the unsaved project.
+    os._exit(0)
+
+
+QTimer.singleShot(500, main)
