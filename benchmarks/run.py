@@ -4,6 +4,9 @@ import importlib
 import sys
 from pathlib import Path
 
+# The synthetic surveys of the tests serve here too.
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+
 
 def main(names: list[str]) -> int:
     files = sorted(Path(__file__).parent.glob("bench_*.py"))
