@@ -1,0 +1,264 @@
+"""The MT layer, a point per site and frequency, to soundings and back."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsWkbTypes
+
+from ...core.arrays import BoolArray, FloatArray, IntArray
+from ...core.errors import InputError
+from ...core.mt.names import distinct_names, listed
+from ...core.mt.site_table import DATA_FIELDS, data_columns, per_row, site_columns, sounding_arrays
+from ...core.mt.sounding import Sounding
+from .. import parameters as p
+from ..run import Run
+from ..styles import Style
+from ..styles.mt import site_style
+from .frame import MetricFrame, check_crs, choose_frame, wgs84
+from .tables import Table, read_table
+from .vector_output import point_geometries, write_augmented, write_features
+
+# For each field, an entry per sounding: one value for the site, or one for each frequency.
+SiteColumns = Mapping[str, Any]
+
+# Rows of one name further apart than this (m) are different sites.
+_SAME_PLACE = 10.0
+
+
+@dataclass(frozen=True)
+class MtLayer:
+    """An MT input. `easting` and `northing` (m) match `soundings`, whose names all differ.
+
+    `rows[k]` are the rows of `table` that hold the frequencies of `soundings[k]`.
+    """
+
+    soundings: list[Sounding]
+    frame: MetricFrame
+    easting: FloatArray
+    northing: FloatArray
+    table: Table
+    rows: list[IntArray]
+
+    @property
+    def name(self) -> str:
+        return self.table.name
+
+    @property
+    def elevation(self) -> FloatArray:
+        """Of each site (m); NaN if unknown."""
+        return np.array([each.elevation for each in self.soundings])
+
+    @property
+    def true_north(self) -> FloatArray:
+        """At each site, what to add to a true azimuth to get the azimuth in the frame."""
+        if not all(each.placed for each in self.soundings):
+            return np.zeros(len(self.soundings))
+        return self.frame.true_north(self.easting, self.northing)
+
+    def select(self, which: BoolArray | IntArray) -> MtLayer:
+        """Only some of the sites."""
+        kept = np.arange(len(self.soundings))[which]
+        soundings, rows = [self.soundings[k] for k in kept], [self.rows[k] for k in kept]
+        east, north = self.easting[kept], self.northing[kept]
+        return MtLayer(soundings, self.frame, east, north, self.table, rows)
+
+
+def sites_parameter() -> Any:
+    """`SITES`."""
+    tip = (
+        "The layer that 'Import MT data' or a later MT step made. Its filter and, if you tick "
+        "the box, its selection count."
+    )
+    return p.vector("SITES", "MT sites", tip, "point")
+
+
+def read_mt_sites(
+    run: Run, parameter: str = "SITES", frame: MetricFrame | None = None, *, placed: bool = True
+) -> MtLayer:
+    """Read into `frame`, or into a frame chosen for the layer.
+
+    Sites without a position are left out with a warning or, unless `placed`, kept with NaN.
+    """
+    table = read_table(run, parameter)
+    columns = _numeric_columns(run, table)
+    arrays, disagree = sounding_arrays(columns)
+    if disagree.any():
+        run.progress.warn(
+            f"In {disagree.sum():,} rows of '{table.name}' the resistivity or phase does not match "
+            "the impedance fields; the impedance is used."
+        )
+    frame, easting, northing = _positions(run, table, frame)
+    names, rows = _sites(run, table, arrays["frequency"], easting, northing)
+    first = np.array([each[0] for each in rows])
+    easting, northing = easting[first], northing[first]
+    known = np.isfinite(easting)
+    longitude, latitude = np.full((2, first.size), np.nan)
+    if frame.crs.isValid() and frame.crs.toProj():
+        longitude[known], latitude[known] = frame.to_degrees(easting[known], northing[known])
+    elevation = table.select(first).numbers("elevation") if table.has("elevation") else None
+    soundings = [
+        Sounding(
+            name,
+            **{key: values[rows[k]] for key, values in arrays.items()},
+            longitude=float(longitude[k]),
+            latitude=float(latitude[k]),
+            elevation=np.nan if elevation is None else float(elevation[k]),
+        )
+        for k, name in enumerate(names)
+    ]
+    layer = MtLayer(soundings, frame, easting, northing, table, rows)
+    if known.all() or not placed:
+        return layer
+    if not known.any():
+        raise InputError(f"No site of '{table.name}' has a position; give the sites their points.")
+    lost = listed([name for name, has_place in zip(names, known) if not has_place])
+    run.progress.warn(f"Sites of '{table.name}' without a position are left out: {lost}.")
+    return layer.select(known)
+
+
+def write_mt_sites(
+    run: Run,
+    parameter: str,
+    soundings: Sequence[Sounding],
+    columns: SiteColumns | None = None,
+    *,
+    title: str,
+    at: tuple[MetricFrame, FloatArray, FloatArray] | None = None,
+) -> None:
+    """A new MT layer in WGS 84 or, given `at` (a frame, eastings, northings), in its source CRS."""
+    if not run.wants(parameter):
+        return
+    if at is None:
+        crs = wgs84()
+        x, y = np.array([(each.longitude, each.latitude) for each in soundings]).T
+    else:
+        crs = at[0].source_crs
+        x, y = at[0].from_frame(at[1], at[2], crs)
+    points = [
+        point for point, each in zip(point_geometries(x, y), soundings) for _ in each.frequency
+    ]
+    fields = {**site_columns(soundings), **_spread(soundings, columns)}
+    kind = QgsWkbTypes.Type.Point
+    write_features(run, parameter, points, kind, crs, fields, title=title, style=site_style())
+
+
+def update_mt_sites(
+    run: Run,
+    parameter: str,
+    layer: MtLayer,
+    soundings: Sequence[Sounding],
+    columns: SiteColumns | None = None,
+    *,
+    title: str,
+) -> None:
+    """The input's features with the data of `soundings`; their other fields and CRS are kept.
+
+    `soundings` keep their names, and may hold only some of the sites and frequencies.
+    """
+    if run.wants(parameter):
+        fields = {**data_columns(soundings), **_spread(soundings, columns)}
+        write_site_rows(run, parameter, layer, soundings, fields, title=title, style=site_style())
+
+
+def write_site_rows(
+    run: Run,
+    parameter: str,
+    layer: MtLayer,
+    soundings: Sequence[Sounding],
+    columns: Mapping[str, Any],
+    *,
+    title: str,
+    style: Style,
+) -> None:
+    """The input's features for `soundings`, with `columns` (arrays, a value per row) set."""
+    sources = {each.name: (each, rows) for each, rows in zip(layer.soundings, layer.rows)}
+    rows = np.concatenate([_rows_of(each, *sources[each.name]) for each in soundings])
+    order = np.argsort(rows, kind="stable")
+    ordered = {name: column[order] for name, column in columns.items()}
+    table = layer.table.select(rows[order])
+    write_augmented(run, parameter, table, ordered, title=title, style=style, replace=True)
+
+
+def _rows_of(sounding: Sounding, source: Sounding, rows: IntArray) -> IntArray:
+    if np.array_equal(sounding.frequency, source.frequency):
+        return rows
+    return rows[np.abs(np.log(sounding.frequency[:, None] / source.frequency)).argmin(axis=1)]
+
+
+def _spread(soundings: Sequence[Sounding], columns: SiteColumns | None) -> dict[str, Any]:
+    return {name: per_row(soundings, values) for name, values in (columns or {}).items()}
+
+
+def _numeric_columns(run: Run, table: Table) -> dict[str, FloatArray]:
+    has_data = any(table.has(name) for name in ("zxy_re", "zyx_re", "rho_xy", "rho_yx"))
+    if not (has_data and table.has("site") and table.has("frequency")):
+        raise InputError(
+            f"'{table.name}' is not an MT layer, with the fields site, frequency and the "
+            "impedances; make one with 'Import MT data'."
+        )
+    columns = {}
+    for name in ("frequency", *DATA_FIELDS):
+        run.progress.check()
+        if table.has(name):
+            columns[name] = table.numbers(name)
+    return columns
+
+
+def _positions(
+    run: Run, table: Table, frame: MetricFrame | None
+) -> tuple[MetricFrame, FloatArray, FloatArray]:
+    """The frame, and each row's easting and northing; NaN without a geometry."""
+    places = np.full((len(table), 2), np.nan)
+    for row, feature in enumerate(table.features):
+        geometry = feature.geometry()
+        if not geometry.isEmpty():
+            point = geometry.vertexAt(0)
+            places[row] = point.x(), point.y()
+    known = np.isfinite(places).all(axis=1)
+    places[~known] = np.nan
+    if not known.any():
+        return frame or MetricFrame.plain(), places[:, 0], places[:, 1]
+    x, y = places[known].T
+    if frame is None:
+        frame = choose_frame(run, table.name, table.crs, x, y)
+    else:
+        check_crs(run, table.name, table.crs, x, y)
+    places[known] = np.column_stack(frame.to_frame(x, y, table.crs))
+    return frame, places[:, 0], places[:, 1]
+
+
+def _sites(
+    run: Run, table: Table, frequency: FloatArray, easting: FloatArray, northing: FloatArray
+) -> tuple[list[str], list[IntArray]]:
+    """Each site's name, and its rows from the highest frequency down."""
+    usable = np.flatnonzero(frequency > 0)
+    if not usable.size:
+        raise InputError(f"No row of '{table.name}' has a frequency; import the data again.")
+    if usable.size < len(table):
+        run.progress.warn(
+            f"{len(table) - usable.size:,} rows of '{table.name}' have no frequency and are "
+            "left out."
+        )
+    texts, by_name = table.texts("site"), dict[str, list[int]]()
+    for row in usable.tolist():
+        by_name.setdefault(texts[row] or "unnamed", []).append(row)
+    names, groups = [], []
+    points = np.nan_to_num(np.column_stack([easting, northing]), nan=1e12)
+    for name, members in by_name.items():
+        rows = np.array(members)
+        while rows.size:
+            near = np.hypot(*(points[rows] - points[rows[0]]).T) <= _SAME_PLACE
+            names.append(name)
+            groups.append(rows[near][np.argsort(-frequency[rows[near]], kind="stable")])
+            rows = rows[~near]
+    distinct = distinct_names(names)
+    if renamed := [new for new, old in zip(distinct, names) if new != old]:
+        run.progress.warn(
+            f"Different sites of '{table.name}' share a name; the repeats are called "
+            f"{listed(renamed)} here."
+        )
+    return distinct, groups
