@@ -1,0 +1,171 @@
+"""Apparent resistivity and phase against frequency, a panel per site."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import FloatArray
+from ...core.mt.sounding import ELEMENTS, Sounding
+from .figures import ACCENT, MUTED, OBSERVED, PREDICTED, literal
+from .report import Report
+
+MODE_COLOURS = {"xy": PREDICTED, "yx": OBSERVED, "xx": ACCENT, "yy": MUTED}
+MODE_LABELS: Mapping[str, str] = {"xy": "xy", "yx": "yx"}
+MOST_PANELS = 120
+_COLUMNS, _ROWS = 3, 3
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Points with error bars, or a `line`. Hz, ohm·m, and degrees that are 45 over a half-space."""
+
+    label: str
+    colour: str
+    frequency: FloatArray
+    resistivity: FloatArray
+    phase: FloatArray
+    resistivity_error: FloatArray | None = None
+    phase_error: FloatArray | None = None
+    line: bool = False
+
+
+def folded_phase(sounding: Sounding, mode: str) -> FloatArray:
+    """The phase (degrees) for plots, where yx is turned by 180° to lie with xy."""
+    row, column = ELEMENTS[mode]
+    return np.angle((-1) ** row * sounding.impedance[:, row, column], deg=True)
+
+
+def mode_curve(sounding: Sounding, mode: str, label: str, *, line: bool = False) -> Curve:
+    """The curve of the element `mode`, such as "xy"."""
+    at: Any = (..., *ELEMENTS[mode])
+    values = (sounding.frequency, sounding.resistivity[at], folded_phase(sounding, mode))
+    errors = (sounding.resistivity_error[at], sounding.phase_error[at])
+    return Curve(label, MODE_COLOURS[mode], *values, *errors, line)
+
+
+def add_sounding_curves(
+    report: Report,
+    observed: Sequence[Sounding],
+    predicted: Sequence[Sounding] | None = None,
+    *,
+    modes: Mapping[str, str] = MODE_LABELS,
+    titles: Sequence[str] | None = None,
+    most: int = MOST_PANELS,
+) -> None:
+    """`predicted` and `titles` match `observed`. `modes` labels the elements: {"xy": "TE"}."""
+    panels = []
+    for index, sounding in enumerate(observed):
+        curves = [mode_curve(sounding, mode, label) for mode, label in modes.items()]
+        if predicted is not None:
+            curves += [
+                mode_curve(predicted[index], mode, f"{label} predicted", line=True)
+                for mode, label in modes.items()
+            ]
+        panels.append((titles[index] if titles else sounding.name, curves))
+    caption = "Bars are one standard error. The yx phase is drawn 180° from its stored value."
+    add_curve_panels(report, panels, caption, most=most)
+
+
+def add_curve_panels(
+    report: Report,
+    panels: Sequence[tuple[str, Sequence[Curve]]],
+    caption: str,
+    *,
+    most: int = MOST_PANELS,
+) -> None:
+    """A titled panel for each set of curves. Of more than `most`, an even sample is drawn."""
+    if len(panels) > most:
+        report.paragraph(
+            f"{most} of the {len(panels):,} sites are drawn; select sites to see the others."
+        )
+        panels = [panels[k] for k in np.linspace(0, len(panels) - 1, most).round().astype(int)]
+    for start in range(0, len(panels), _COLUMNS * _ROWS):
+        report.figure(_page(panels[start : start + _COLUMNS * _ROWS]), caption)
+
+
+def decade_axis(axis: Any, low: float, high: float, most: int = 6) -> None:
+    """Label an axis of log10 values in powers of ten. True log axes draw several times slower."""
+    step = max(1, math.ceil((high - low) / most))
+    powers = list(range(step * math.ceil(low / step), math.floor(high) + 1, step))
+    axis.set_ticks(powers)
+    axis.set_ticklabels([f"{10.0**n:g}" if abs(n) < 4 else f"1e{n}" for n in powers])
+
+
+def _page(panels: Sequence[tuple[str, Sequence[Curve]]]) -> Any:
+    from matplotlib.figure import Figure
+
+    columns = min(len(panels), _COLUMNS)
+    rows = math.ceil(len(panels) / columns)
+    height = 3.4 if columns > 1 else 5.0
+    figure = Figure(figsize=(9, height * rows))
+    entries = {}
+    for index, (title, curves) in enumerate(panels):
+        row, column = divmod(index, columns)
+        left, width, base = (column + 0.2) / columns, 0.77 / columns, rows - 1 - row
+        upper = figure.add_axes((left, (base + 0.42) / rows, width, 0.48 / rows))
+        lower = figure.add_axes((left, (base + 0.13) / rows, width, 0.26 / rows))
+        for curve in curves:
+            if np.isfinite(curve.resistivity).any():
+                entries[curve.label] = _draw(upper, lower, curve)
+        _frame(upper, lower, curves)
+        upper.set_title(literal(title), fontsize=9, y=1.0)
+        if column == 0:
+            upper.set_ylabel("Apparent resistivity (ohm·m)", fontsize=8)
+            lower.set_ylabel("Phase (°)", fontsize=8)
+    if entries:
+        place = {"loc": "lower center", "bbox_to_anchor": (0.53, 1 - 0.03 / rows)}
+        labels = [literal(label) for label in entries]
+        figure.legend(entries.values(), labels, ncol=6, fontsize=8, frameon=False, **place)
+    return figure
+
+
+def _draw(upper: Any, lower: Any, curve: Curve) -> Any:
+    x, y = np.log10(curve.frequency), _logarithm(curve.resistivity)
+    look = {"linewidth": 1.2} if curve.line else {"marker": "o", "markersize": 2.5, "ls": ""}
+    lower.plot(x, curve.phase, color=curve.colour, **look)
+    (drawn,) = upper.plot(x, y, color=curve.colour, **look)
+    if not curve.line:
+        bars = {"color": curve.colour, "linewidth": 0.7, "alpha": 0.7}
+        if curve.resistivity_error is not None:
+            spread = curve.resistivity_error / 10**y / math.log(10)
+            upper.vlines(x, y - spread, y + spread, **bars)
+        if curve.phase_error is not None:
+            lower.vlines(
+                x, curve.phase - curve.phase_error, curve.phase + curve.phase_error, **bars
+            )
+    return drawn
+
+
+def _frame(upper: Any, lower: Any, curves: Sequence[Curve]) -> None:
+    """Limits that follow the values, not their error bars."""
+    x = _span(np.log10(np.concatenate([each.frequency for each in curves])), 1.0, 0.15)
+    y = _span(_logarithm(np.concatenate([each.resistivity for each in curves])), 2.0, 0.2)
+    phase = np.concatenate([[5.0, 85.0], *(each.phase for each in curves)])
+    low, high = 45 * math.floor(np.nanmin(phase) / 45), 45 * math.ceil(np.nanmax(phase) / 45)
+    for axes in (upper, lower):
+        decade_axis(axes.xaxis, *x, most=5)
+        axes.set_xlim(x[::-1])
+        axes.tick_params(labelsize=7)
+        axes.grid(alpha=0.3)
+    decade_axis(upper.yaxis, *y)
+    upper.set_ylim(y)
+    upper.tick_params(labelbottom=False)
+    lower.set_yticks(range(low, high + 1, 45 if high - low <= 180 else 90))
+    lower.set_ylim(low, high)
+    lower.set_xlabel("Frequency (Hz)", fontsize=8)
+
+
+def _span(values: FloatArray, least: float, margin: float) -> tuple[float, float]:
+    known = values[np.isfinite(values)]
+    low, high = (known.min(), known.max()) if known.size else (1.0, 1.0)
+    margin += max(least - (high - low), 0) / 2
+    return low - margin, high + margin
+
+
+def _logarithm(values: FloatArray) -> FloatArray:
+    return np.log10(np.where(values > 0, values, np.nan))

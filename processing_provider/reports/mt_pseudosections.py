@@ -1,0 +1,109 @@
+"""Pseudosections: apparent resistivity and phase by distance and frequency."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import FloatArray
+from ...core.mt.pseudosection import pseudosection_cells
+from ...core.mt.sounding import ELEMENTS, Sounding
+from ..styles.scales import FIELD, RESISTIVITY, Scale
+from .figures import colouring, literal, new_figure
+from .mt_curves import MODE_LABELS, decade_axis, folded_phase
+from .report import Report
+
+PHASE_SCALE = Scale(FIELD, 0.0, 90.0, "°")
+_MOST_NAMES = 24
+
+
+def mode_resistivity(soundings: Sequence[Sounding], mode: str) -> FloatArray:
+    """Apparent resistivity of the element `mode`, for each row of each sounding."""
+    row, column = ELEMENTS[mode]
+    return np.concatenate([each.resistivity[:, row, column] for each in soundings])
+
+
+def mode_phase(soundings: Sequence[Sounding], mode: str) -> FloatArray:
+    return np.concatenate([folded_phase(each, mode) for each in soundings])
+
+
+def resistivity_scale(soundings: Sequence[Sounding], modes: Sequence[str]) -> Scale:
+    values = [mode_resistivity(soundings, mode) for mode in modes]
+    return Scale.spanning(values, RESISTIVITY, "ohm·m", clip=2, logarithmic=True)
+
+
+def add_pseudosections(
+    report: Report,
+    observed: Sequence[Sounding],
+    distance: FloatArray,
+    predicted: Sequence[Sounding] | None = None,
+    *,
+    modes: Mapping[str, str] = MODE_LABELS,
+) -> None:
+    """A figure per mode. `distance` (m) and `predicted` match `observed`.
+
+    `modes` labels the elements to draw: {"xy": "TE"}.
+    """
+    sets = (
+        {"": observed} if predicted is None else {", observed": observed, ", predicted": predicted}
+    )
+    quantities = (
+        ("apparent resistivity", mode_resistivity, resistivity_scale(observed, list(modes))),
+        ("phase", mode_phase, PHASE_SCALE),
+    )
+    for mode, label in modes.items():
+        figure, axes = new_figure(2, len(sets), height=6.0, squeeze=False, sharex=True, sharey=True)
+        for row, (quantity, values, scale) in zip(axes, quantities):
+            for each, (ending, soundings) in zip(row, sets.items()):
+                drawn = draw_pseudosection(
+                    each, soundings, distance, values(soundings, mode), **colouring(scale)
+                )
+                each.set_title(literal(f"{label} {quantity}{ending}"), fontsize=10)
+                each.label_outer()
+            bar = figure.colorbar(drawn, ax=row.tolist(), pad=0.02)
+            bar.set_label(f"{quantity.capitalize()} ({scale.unit})", fontsize=9)
+            bar.ax.tick_params(labelsize=8)
+        for each in axes[0]:
+            name_sites(each, observed, distance, _MOST_NAMES // len(sets))
+        turned = " The yx phase is drawn 180° from its stored value." if mode == "yx" else ""
+        report.figure(figure, f"Lower frequencies see deeper. Grey is missing or masked.{turned}")
+
+
+def draw_pseudosection(
+    axes: Any,
+    soundings: Sequence[Sounding],
+    distance: FloatArray,
+    values: FloatArray,
+    **colours: Any,
+) -> Any:
+    """`values` has an entry for each row of each sounding. Returns what a colour bar needs."""
+    from matplotlib.collections import PolyCollection
+
+    cells, known = pseudosection_cells(soundings, distance), np.isfinite(values)
+    corners = cells.corners[known] / [1000, 1]
+    drawn = PolyCollection(corners, array=values[known], lw=0, antialiased=False, **colours)
+    axes.add_collection(drawn)
+    low, high = cells.bottom.min(), cells.top.max()
+    decade_axis(axes.yaxis, low, high, most=8)
+    axes.set(xlim=(cells.left.min() / 1000, cells.right.max() / 1000), ylim=(low, high))
+    axes.set_facecolor("#dfe2e6")
+    axes.set_xlabel("Distance (km)", fontsize=9)
+    axes.set_ylabel("Frequency (Hz)", fontsize=9)
+    return drawn
+
+
+def name_sites(
+    axes: Any, soundings: Sequence[Sounding], distance: FloatArray, most: int = _MOST_NAMES
+) -> None:
+    """A tick on top for each site, named where there is room."""
+    kilometres, order = np.asarray(distance) / 1000, np.argsort(distance)
+    room, last, names = np.ptp(axes.get_xlim()) / (2 * most), -np.inf, []
+    for site in order:
+        fits = kilometres[site] - last >= room
+        names.append(literal(soundings[site].name[:16]) if fits else "")
+        last = kilometres[site] if fits else last
+    top = axes.secondary_xaxis("top")
+    top.set_xticks(kilometres[order])
+    top.set_xticklabels(names, rotation=90, fontsize=7)
