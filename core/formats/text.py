@@ -61,7 +61,11 @@ _BLANKS = frozenset(
         "#div/0!",
         "#ref!",
         "#num!",
+        "#name?",
+        "#null!",
         "inf",
+        "infinity",
+        "-infinity",
         "-inf",
     ]
 )
@@ -113,14 +117,14 @@ def decode(
         try:
             text = data.decode("utf-8")
         except UnicodeDecodeError:
-            encoding = _likely_code_page(data)
-            text = data.decode(encoding, errors="replace")
+            text, guess = _decode_legacy(data)
             if not _is_binary(text):
-                progress.note(f"'{name}' is not Unicode; its text is read as {encoding}.")
-    # DOS marks the end of a file with Ctrl-Z, and some loggers pad it with zeros.
-    text = text.rstrip("\x1a\x00").replace("\ufeff", "")
+                progress.note(f"'{name}' is not valid Unicode; its text is read as {guess}.")
+    # DOS marks the end of a file with Ctrl-Z, and some loggers pad it, or its texts, with zeros.
+    text = text.rstrip("\x1a\x00")
     if _is_binary(text):
         raise InputError(f"'{name}' is not a text file, or is damaged; check that it is the one.")
+    text = text.replace("\ufeff", "").replace("\x00", "")
     if not text or text.isspace():
         raise InputError(f"'{name}' is empty; get a new copy of it.")
     return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
@@ -184,6 +188,21 @@ def _decode_as(data: bytes, name: str, encoding: str) -> str:
         ) from None
 
 
+def _decode_legacy(data: bytes) -> tuple[str, str]:
+    """The text, and the name of the encoding that was guessed."""
+    text = data.decode("utf-8", "surrogateescape")
+    stray = re.compile("[\udc80-\udcff]")
+    start = text[: 2 * MEGABYTE]
+    if len(re.findall("[\x80-\ud7ff]", start)) >= 2 * len(stray.findall(start)):
+        return stray.sub(_western_letter, text), "UTF-8 with some cp1252 letters"
+    page = _likely_code_page(data)
+    return data.decode(page, "replace"), page
+
+
+def _western_letter(stray: re.Match[str]) -> str:
+    return stray[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+
+
 def _likely_code_page(data: bytes) -> str:
     """Western text has its accents singly among ASCII letters; other scripts come in runs."""
     runs = re.findall(rb"[\x80-\xff]+", data[: 2 * MEGABYTE])
@@ -205,4 +224,6 @@ def _likely_code_page(data: bytes) -> str:
 
 def _is_binary(text: str) -> bool:
     start = text[:4000]
-    return "\x00" in text or len(re.findall(r"[\x01-\x08\x0e-\x19]", start)) > 0.02 * len(start)
+    controls = len(re.findall(r"[\x00-\x08\x0e-\x19]", start))
+    # A long run of zeros is a block that a disk has lost.
+    return controls > 0.04 * len(start) + 1 or "\x00" * 256 in text
