@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from qgis.core import Qgis, QgsField
+from qgis.core import Qgis, QgsField, QgsPalLayerSettings
 from qgis.PyQt.QtCore import QMetaType, QVariant
 
 if Qgis.QGIS_VERSION_INT >= 33800:
@@ -10,6 +10,11 @@ if Qgis.QGIS_VERSION_INT >= 33800:
     _FIELD_TYPES = {float: _types.Double, int: _types.LongLong, str: _types.QString}
 else:
     _FIELD_TYPES = {float: QVariant.Double, int: QVariant.LongLong, str: QVariant.String}
+
+if Qgis.QGIS_VERSION_INT >= 32600:
+    LABEL_OVER_POINT = Qgis.LabelPlacement.OverPoint
+else:
+    LABEL_OVER_POINT = QgsPalLayerSettings.Placement.OverPoint
 
 
 def make_field(name: str, kind: type) -> QgsField:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 from qgis.core import (
@@ -16,7 +17,7 @@ from qgis.core import (
 
 from ...core.arrays import FloatArray
 from ...core.errors import InputError
-from ..run import Run
+from ...core.progress import Progress
 
 Coordinates = tuple[FloatArray, FloatArray]
 
@@ -26,6 +27,16 @@ _ECCENTRICITY_SQUARED = 6.69437999014e-3
 _TOLERANCE = 0.005
 # Resampling costs a raster more accuracy than this much stretch does.
 _RASTER_TOLERANCE = 0.01
+
+
+class Surroundings(Protocol):
+    """What choosing a frame needs of a `Run`, so that the desktop can do it without one."""
+
+    @property
+    def context(self) -> Any: ...
+
+    @property
+    def progress(self) -> Progress: ...
 
 
 @dataclass(frozen=True)
@@ -83,7 +94,7 @@ def wgs84() -> Crs:
 
 
 def choose_frame(
-    run: Run, name: str, crs: Crs, x: FloatArray, y: FloatArray, *, raster: bool = False
+    run: Surroundings, name: str, crs: Crs, x: FloatArray, y: FloatArray, *, raster: bool = False
 ) -> MetricFrame:
     """The frame for the layer `name` with points `x`, `y`: its own CRS if that is true to scale.
 
@@ -130,7 +141,7 @@ def choose_frame(
     return frame
 
 
-def check_crs(run: Run, name: str, crs: Crs, x: FloatArray, y: FloatArray) -> None:
+def check_crs(run: Surroundings, name: str, crs: Crs, x: FloatArray, y: FloatArray) -> None:
     """Refuse coordinates that cannot be in `crs`, and warn when there is no CRS."""
     like_degrees = np.abs(x).max() <= 361 and np.abs(y).max() <= 91
     if crs.isValid() and crs.isGeographic() and not like_degrees:
