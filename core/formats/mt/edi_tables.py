@@ -1,0 +1,143 @@
+"""Impedance and tipper from the blocks of an EDI file that hold a value per frequency."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...arrays import ComplexArray, FloatArray
+from ...errors import InputError
+from ...mt.sounding import ELEMENTS, MISSING, Sounding, impedance_from
+from ...progress import Progress
+from .edi_blocks import Block
+from .units import implied_units
+from .values import damaged, read_numbers, standard_error
+
+_ELEMENTS = [element.upper() for element in ELEMENTS]
+
+
+class Tables:
+    """The data blocks of one >=MTSECT, by keyword less any ".EXP"."""
+
+    def __init__(self, section: Sequence[Block], name: str, empty: float) -> None:
+        self._name, self._empty = name, empty
+        self._blocks = {_plain(each.keyword): each for each in reversed(section)}
+        if "FREQ" not in self._blocks:
+            raise damaged(name, section[0].label, "no block >FREQ follows it")
+        self.frequency = self._read(self._blocks["FREQ"])
+
+    @property
+    def has_impedance(self) -> bool:
+        return any(f"Z{element}R" in self._blocks for element in _ELEMENTS)
+
+    def arrays(self, progress: Progress) -> dict[str, Any]:
+        """The arrays of a sounding. The rotation is NaN where the file gives none."""
+        if self.has_impedance:
+            impedance, error = self._impedance()
+            rotation = self._rotation("ZXYR", "ZROT", "RHOROT")
+        else:
+            impedance, error = self._from_resistivity(progress)
+            rotation = self._rotation("RHOXY", "RHOROT", "ZROT")
+        tipper, tipper_error = self._tipper()
+        if np.isnan(impedance).all() and np.isnan(tipper).all():
+            raise InputError(
+                f"'{self._name}' has no values in block >ZXYR, >RHOXY or their kin; export it "
+                "again with impedances."
+            )
+        own = self._rotation("TXR", "TROT")
+        rotation = np.where(np.isnan(rotation) & np.isnan(impedance).all(), own, rotation)
+        turn = np.nan_to_num(np.nan_to_num(rotation) - own)
+        if (turn % 360).any():
+            # The rows of a sounding keep their order when its frequencies descend.
+            order = np.arange(turn.size, 0, -1.0)
+            turned = Sounding("", order, impedance, error, tipper, tipper_error).rotated_by(turn)
+            tipper, tipper_error = turned.tipper, turned.tipper_error
+            progress.note("The tipper was turned into the frame of the impedance")
+        return {
+            "frequency": self.frequency,
+            "impedance": impedance,
+            "impedance_error": error,
+            "tipper": tipper,
+            "tipper_error": tipper_error,
+            "rotation": rotation,
+        }
+
+    def units(self, impedance: ComplexArray) -> str | None:
+        """The unit of the impedance, if the file also lists resistivities that reveal it."""
+        return implied_units(impedance[:, 0, 1], self._column("RHOXY"), self.frequency)
+
+    def _impedance(self) -> tuple[ComplexArray, FloatArray]:
+        parts = [self._pair(f"Z{each}R", f"Z{each}I") for each in _ELEMENTS]
+        impedance = np.column_stack([real + 1j * imaginary for real, imaginary in parts])
+        variance = np.column_stack([self._column(f"Z{each}VAR") for each in _ELEMENTS])
+        # Some programs write 0 for a missing value. Only the diagonal can truly be 0.
+        blank = (impedance == 0) & ([False, True, True, False] | ~impedance.any(axis=1)[:, None])
+        impedance[blank] = MISSING
+        return impedance.reshape(-1, 2, 2), standard_error(variance).reshape(-1, 2, 2)
+
+    def _from_resistivity(self, progress: Progress) -> tuple[ComplexArray, FloatArray]:
+        impedance, error = [], []
+        for element in _ELEMENTS:
+            resistivity, phase = self._pair(f"RHO{element}", f"PHS{element}")
+            resistivity = np.where(resistivity > 0, resistivity, np.nan)
+            if element == "YX" and np.nansum(np.cos(np.radians(phase - 45))) > 0:
+                phase = phase - 180
+                progress.note("The yx phase was stored folded, and 180° is taken off it")
+            # Programs agree on the unit of the phase error, but not on that of the resistivity's.
+            relative = np.radians(self._column(f"PHS{element}ERR"))
+            from_resistivity = self._column(f"RHO{element}ERR") / (2 * resistivity)
+            impedance.append(impedance_from(resistivity, phase, self.frequency))
+            error.append(np.abs(impedance[-1]) * np.where(relative > 0, relative, from_resistivity))
+        return np.column_stack(impedance).reshape(-1, 2, 2), np.column_stack(error).reshape(
+            -1, 2, 2
+        )
+
+    def _tipper(self) -> tuple[ComplexArray, FloatArray]:
+        parts = [self._pair(f"T{axis}R", f"T{axis}I") for axis in "XY"]
+        tipper = np.column_stack([real + 1j * imaginary for real, imaginary in parts])
+        variance = np.column_stack([self._column(f"T{axis}VAR") for axis in "XY"])
+        # Zeros with no variance at all stand in for a vertical field that was not recorded.
+        tipper[~tipper.any(axis=1) & ~variance.any(axis=1)] = MISSING
+        return tipper, standard_error(variance)
+
+    def _rotation(self, user: str, *usual: str) -> FloatArray:
+        """The angles that the block `user` refers to, or else those of the usual blocks."""
+        named = self._blocks[user].options.get("ROT", "").upper() if user in self._blocks else ""
+        if named == "NORTH":
+            return np.zeros(self.frequency.size)
+        keyword = next((each for each in (_plain(named), *usual) if each in self._blocks), "")
+        block = self._blocks.get(keyword)
+        if block is not None and block.count == 1 and self._read(block).size == 1:
+            return np.repeat(self._read(block), self.frequency.size)
+        return self._column(keyword)
+
+    def _pair(self, first: str, second: str) -> tuple[FloatArray, FloatArray]:
+        for present, absent in ((first, second), (second, first)):
+            if present in self._blocks and absent not in self._blocks:
+                fault = f"its partner >{absent} is missing"
+                raise damaged(self._name, self._blocks[present].label, fault)
+        return self._column(first), self._column(second)
+
+    def _column(self, keyword: str) -> FloatArray:
+        """NaN throughout if there is no such block."""
+        block, wanted = self._blocks.get(keyword), self.frequency.size
+        if block is None:
+            return np.full(wanted, np.nan)
+        numbers = self._read(block)
+        if numbers.size == wanted:
+            return numbers
+        found, frequencies = numbers.size, self._blocks["FREQ"]
+        if found == frequencies.count:
+            block, found, wanted = frequencies, wanted, found
+        raise damaged(self._name, block.label, f"it has {found} values instead of {wanted}")
+
+    def _read(self, block: Block) -> FloatArray:
+        numbers = read_numbers(block.data, self._name, block.label)
+        numbers[numbers == self._empty] = np.nan
+        return numbers
+
+
+def _plain(keyword: str) -> str:
+    return keyword.removesuffix(".EXP").replace(".", "")

@@ -1,0 +1,97 @@
+"""Numbers, positions and axes as MT files write them."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import re
+from typing import Any
+
+import numpy as np
+
+from ...arrays import FloatArray
+from ...errors import InputError
+from ...progress import Progress
+from ..text import is_blank, parse_number, plain_digits
+
+# Fixed-width Fortran output leaves no space before a minus sign.
+_RUN_TOGETHER = re.compile(r"(?<=[\d.])(?=-[\d.])")
+_ANGLE = re.compile(r"([NSEW]?)\s*([+-]?)\s*([\d.][\d.:°º'\"′″\s]*?(?:E[+-]?\d+)?)\s*([NSEW]?)")
+
+
+def damaged(name: str, block: str, fault: str) -> InputError:
+    return InputError(f"'{name}' is damaged in {block}: {fault}; get a new copy or mend it there.")
+
+
+def read_numbers(text: str, name: str, block: str) -> FloatArray:
+    """All the numbers in `text`, with NaN for blanks such as ***** and 1e32."""
+    try:
+        numbers = np.array(text.split(), float)
+    except ValueError:
+        text = plain_digits(text)
+        text = text.replace(",", " " if "." in text else ".").replace(";", " ")
+        words = _RUN_TOGETHER.sub(" ", text).split()
+        numbers = np.array([_number(word, name, block) for word in words], float)
+    numbers[np.abs(numbers) >= 1e30] = np.nan
+    return numbers
+
+
+def header_number(text: str | None) -> float:
+    """NaN unless `text` starts with a number."""
+    words = (text or "").replace(",", ".").split()
+    number = parse_number(words[0].rstrip("mM")) if words else None
+    return number if number is not None and abs(number) < 1e30 else math.nan
+
+
+def read_position(
+    longitude: str | None, latitude: str | None, block: str, progress: Progress
+) -> tuple[float, float]:
+    """Degrees from decimal or D:M:S text; both are NaN if either is absent or impossible."""
+    if not (longitude and latitude):
+        return math.nan, math.nan
+    east, north = _degrees(longitude), _degrees(latitude)
+    if abs(east) <= 360 and abs(north) <= 90:
+        return (east if abs(east) <= 180 else east - math.copysign(360, east)), north
+    progress.warn(f"The position in {block} is not a latitude and longitude, and is left out")
+    return math.nan, math.nan
+
+
+def from_channels(azimuths: FloatArray, axis: float) -> FloatArray:
+    """The matrix that turns two channels at `azimuths` into parts along `axis` and across it."""
+    angles = np.radians(azimuths - axis)
+    projections = np.column_stack([np.cos(angles), np.sin(angles)])
+    if not abs(np.linalg.det(projections)) > 0.1:
+        return np.eye(2)  # Parallel channels only mean that the azimuths were not filled in.
+    return np.round(np.linalg.inv(projections), 12)
+
+
+def diagonal_errors(residual: Any, inverse_signal: Any) -> FloatArray:
+    """Standard errors (n, outputs, 2) from the residual covariance and inverse signal power."""
+    outputs, inputs = (np.einsum("nii->ni", each).real for each in (residual, inverse_signal))
+    return np.sqrt(np.abs(outputs[:, :, None] * inputs[:, None, :]))
+
+
+def standard_error(variance: FloatArray) -> FloatArray:
+    return np.sqrt(np.where(variance > 0, variance, np.nan))
+
+
+def _number(word: str, name: str, block: str) -> float:
+    with contextlib.suppress(ValueError):
+        return float(word.upper().replace("D", "E"))
+    if is_blank(word):
+        return math.nan
+    shown = "".join(each if each.isprintable() else "?" for each in word[:20])
+    raise damaged(name, block, f"'{shown}' is not a number")
+
+
+def _degrees(text: str) -> float:
+    parts = _ANGLE.fullmatch(plain_digits(text[:60]).strip().upper().replace(",", "."))
+    if parts is None:
+        return math.nan
+    fields = [header_number(each) for each in re.findall(r"[\d.]+(?:E[+-]?\d+)?", parts[3])]
+    # Rounding makes programs write 60.00 seconds.
+    if len(fields) > 3 or any(each > 60 for each in fields[1:]):
+        return math.nan
+    # The sign comes from the text, as -0 degrees has none.
+    negative = parts[2] == "-" or (parts[1] or parts[4]) in ("S", "W")
+    return (-1 if negative else 1) * sum(each / 60**place for place, each in enumerate(fields))
