@@ -22,8 +22,9 @@ from .kriging import fit_kriging
 _ORDER = 3
 _FEWEST_DIFFERENCES = 400
 _FEWEST_VALUES = 8
-_PATCH_SIZE = 120
-_MOST_PATCHES = 16
+# Small patches follow the changes in roughness that one covariance for all would miss.
+_PATCH_SIZE = 50
+_MOST_PATCHES = 40
 
 
 def estimate_noise(data: Grid | Stations) -> float:

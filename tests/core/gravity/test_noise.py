@@ -13,16 +13,17 @@ def field(x, y):
     return 20 * (1 + ((x - 9e3) ** 2 + (y - 11e3) ** 2) / 3e3**2) ** -1.5 + 4e-4 * x - 150
 
 
-def survey_grid(size, noise):
+def survey_grid(size, noise, seed=1):
     axis = np.linspace(0, 20e3, size)
     values = field(*np.meshgrid(axis, axis))
-    values += np.random.default_rng(1).normal(0, noise, values.shape)
+    values += np.random.default_rng(seed).normal(0, noise, values.shape)
     return Grid.from_centres(axis, axis, values)
 
 
-@pytest.mark.parametrize(("size", "tolerance"), [(14, 0.2), (40, 0.1), (200, 0.02)])
-def test_noise_of_a_grid(size, tolerance):
-    assert estimate_noise(survey_grid(size, 0.2)) == pytest.approx(0.2, rel=tolerance)
+@pytest.mark.parametrize(("size", "tolerance"), [(14, 0.1), (40, 0.05), (200, 0.01)])
+def test_noise_of_a_grid_is_unbiased(size, tolerance):
+    estimates = [estimate_noise(survey_grid(size, 0.2, seed)) for seed in range(8)]
+    assert np.mean(estimates) == pytest.approx(0.2, rel=tolerance)
 
 
 def test_holes_and_spikes_do_not_count():
