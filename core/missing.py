@@ -4,6 +4,8 @@ import numpy as np
 
 from .arrays import BoolArray, FloatArray
 
+# What written rasters declare.
+NODATA = -99999.0
 _DUMMIES = (-9999.0, -9999.9, -9999.99, -32768.0, -99999.0, -99999.9, -999999.0, -9999999.0)
 
 

@@ -12,13 +12,12 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsRasterFileWriter, QgsRast
 from ...core.arrays import FloatArray
 from ...core.errors import InputError
 from ...core.grid import Grid
+from ...core.missing import NODATA
 from ..run import Run
 from ..styles import Style
 from .dressing import Dressing, provenance
 from .frame import MetricFrame
 from .raster_layout import RasterLayout
-
-NODATA = -99999.0
 
 
 def write_grid(
