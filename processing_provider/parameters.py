@@ -11,6 +11,7 @@ from qgis.core import (
     QgsProcessingParameterCrs,
     QgsProcessingParameterDefinition as Parameter,
     QgsProcessingParameterEnum,
+    QgsProcessingParameterExpression,
     QgsProcessingParameterFeatureSink,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
@@ -110,6 +111,11 @@ def text(
     name: str, label: str, tip: str, *, default: str | None = None, optional: bool = False
 ) -> Parameter:
     return explained(QgsProcessingParameterString(name, tr(label), default, False, optional), tip)
+
+
+def expression(name: str, label: str, tip: str, layer: str) -> Parameter:
+    """An optional expression on the fields of the parameter `layer`."""
+    return explained(QgsProcessingParameterExpression(name, tr(label), None, layer, True), tip)
 
 
 def crs(name: str, label: str, tip: str) -> Parameter:
