@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
+import sqlite3
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -91,6 +93,20 @@ def _save_file(run: Run, path: Path, features: Features) -> None:
         _fill(writer, features, path.name, run.progress)
     finally:
         del writer
+    if options.driverName == "GPKG" and features.geometries and not features.crs.isValid():
+        _record_no_crs(path)
+
+
+def _record_no_crs(path: Path) -> None:
+    """Before GDAL 3.9, a GeoPackage without a CRS reopens in degrees. Mark it as later ones do."""
+    with contextlib.closing(sqlite3.connect(path)) as database, database:
+        database.execute(
+            "INSERT OR IGNORE INTO gpkg_spatial_ref_sys "
+            "(srs_name, srs_id, organization, organization_coordsys_id, definition) "
+            "VALUES ('Undefined SRS', 99999, 'GDAL', 99999, '')"
+        )
+        database.execute("UPDATE gpkg_contents SET srs_id = 99999")
+        database.execute("UPDATE gpkg_geometry_columns SET srs_id = 99999")
 
 
 def _geopackage_options(names: list[str], features: Features) -> list[str]:

@@ -87,4 +87,8 @@ def read_table(run: Run, parameter: str) -> Table:
             run.progress.check()
     if not features:
         raise InputError(f"'{name}' has no features; check its filter and its selection.")
-    return Table(name, source.fields(), features, source.sourceCrs(), source.wkbType())
+    crs = source.sourceCrs()
+    # This is how a GeoPackage says that it has no CRS.
+    if crs.description().lower() in ("undefined geographic srs", "undefined cartesian srs"):
+        crs = Crs()
+    return Table(name, source.fields(), features, crs, source.wkbType())
