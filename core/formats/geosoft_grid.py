@@ -1,0 +1,129 @@
+"""Geosoft's binary grid (.grd, version 2), with the CRS in its .xml sidecar."""
+
+from __future__ import annotations
+
+import html
+import math
+import re
+import struct
+import zlib
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from ..errors import InputError
+from ..progress import DEFAULT_PROGRESS, Progress
+from .grid_file import GridFile, check_size, cut_off, node_geotransform
+from .sidecars import sidecar_text
+from .text import parse_number
+
+_HEADER = struct.Struct("<5i7d")
+_HEADER_BYTES = 512
+_COMPRESSED = 1024
+_BLOCK_HEADER_BYTES = 16
+# By element size and sign flag: the type, and the value that marks a blank.
+_STORAGE = {
+    (1, 0): ("u1", 255),
+    (1, 1): ("i1", -127),
+    (2, 0): ("<u2", 65535),
+    (2, 1): ("<i2", -32767),
+    (4, 0): ("<u4", 4294967295),
+    (4, 1): ("<i4", -2147483647),
+    (4, 2): ("<f4", -1e32),
+    (8, 2): ("<f8", -1e32),
+}
+
+
+def read_geosoft_grid(path: Path, *, progress: Progress = DEFAULT_PROGRESS) -> GridFile:
+    """Read a grid of any numeric storage type, by rows or columns, compressed or rotated."""
+    name, length = path.name, path.stat().st_size
+    if length < _HEADER_BYTES:
+        raise cut_off(name, "it ends within its header")
+    with path.open("rb") as file:
+        header = _HEADER.unpack_from(file.read(_HEADER_BYTES))
+        size, sign, elements, vectors, sense, along, across, x0, y0, rotation, base, factor = header
+        storage, blank = _storage(name, size & ~_COMPRESSED, sign, sense)
+        check_size(name, vectors, elements)
+        wanted = elements * vectors * np.dtype(storage).itemsize
+        data = (
+            _unpack(file, length, wanted, name, progress)
+            if size & _COMPRESSED
+            else file.read(wanted)
+        )
+    if len(data) < wanted:
+        raise cut_off(name, f"it has {len(data):,} of the {wanted:,} bytes of its cells")
+    if not (factor and math.isfinite(factor + base)):
+        raise cut_off(name, "its header gives no usable scale for the values")
+    stored = np.frombuffer(data, storage, elements * vectors).reshape(vectors, elements)
+    values = stored.astype(float)
+    values[values <= 0.99 * blank if stored.dtype.kind == "f" else stored == blank] = np.nan
+    values /= factor
+    values += base
+    spacing = (along, across) if sense == 1 else (across, along)
+    crs, metres_per_unit = _sidecar_crs(sidecar_text(path, ".xml"))
+    geotransform = node_geotransform(name, (x0, y0), spacing, rotation)
+    return GridFile(values if sense == 1 else values.T, geotransform, crs, "", metres_per_unit)
+
+
+def _storage(name: str, size: int, sign: int, sense: int) -> tuple[str, float]:
+    if sign == 3:
+        raise InputError(
+            f"'{name}' is a Geosoft colour grid, which holds a picture and no values; ask for the "
+            "data grid."
+        )
+    if size == 8:
+        sign = 2
+    if (size, sign) not in _STORAGE or abs(sense) != 1:
+        raise cut_off(name, "its header gives a storage type or order that Geosoft does not use")
+    return _STORAGE[size, sign]
+
+
+def _unpack(file: BinaryIO, length: int, wanted: int, name: str, progress: Progress) -> bytearray:
+    """The zlib blocks that the table after the header lists, and never more than `wanted` bytes."""
+    count = int.from_bytes(file.read(16)[8:12], "little")
+    if not 0 < 12 * count <= min(length - file.tell(), 12 * wanted):
+        raise cut_off(name, "its table of compressed blocks is incomplete")
+    offsets = np.frombuffer(file.read(8 * count), "<i8").tolist()
+    sizes = np.frombuffer(file.read(4 * count), "<i4").tolist()
+    if sum(map(abs, sizes)) > length or min(offsets) < 0 or max(offsets) + sizes[-1] > length:
+        raise cut_off(name, "its compressed blocks reach beyond its end")
+    data = bytearray()
+    for number, (offset, size) in enumerate(zip(offsets, sizes), 1):
+        progress.advance(number / count)
+        file.seek(offset)
+        block, unpacker = file.read(max(size, 0)), zlib.decompressobj()
+        # The last block may be filled up with blanks, to at most 64 kB.
+        room = wanted - len(data) + 65536
+        try:
+            data += unpacker.decompress(block[_BLOCK_HEADER_BYTES:], max(room, 1))
+        except zlib.error:
+            if block[8:12] == b"\x01\x00\x00\x00":
+                raise InputError(
+                    f"'{name}' is compressed for speed (LZRW1), which cannot be read; save it in "
+                    "Oasis montaj compressed for size, or uncompressed."
+                ) from None
+        if not unpacker.eof:
+            raise cut_off(name, f"its compressed block {number} does not unpack to the stated size")
+    return data
+
+
+def _sidecar_crs(text: str) -> tuple[str, float | None]:
+    """The CRS and its unit. The grid's history, in the same file, holds those of other grids."""
+    text = re.sub(r"(?s)<lineage\b.*</lineage>", "", text)
+    start = text.find("<projection", max(text.find("<georeference"), 0))
+    if start < 0:
+        return "", None
+    element = text[start:].partition("</projection>")[0]
+    projection, units = (_attributes(element, tag) for tag in ("projection", "units"))
+    if projection.get("type", "").upper() == "UNKNOWN":
+        return "", None
+    code = projection.get("wellknown_epsg", "")
+    crs = f"EPSG:{code}" if code.isdigit() and int(code) else projection.get("name", "")
+    return crs, parse_number(units.get("unit_scale", ""))
+
+
+def _attributes(text: str, tag: str) -> dict[str, str]:
+    element = re.search(rf"<{tag}\b([^<>]*)>", text)
+    found = re.findall(r"""\b(\w+)\s*=\s*(["'])(.*?)\2""", element[1][:10000] if element else "")
+    return {key: html.unescape(value) for key, _, value in found}

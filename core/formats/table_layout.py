@@ -1,0 +1,156 @@
+"""Where the header and the rows are among the lines of a delimited file."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..errors import InputError
+from .separators import SPACES, find_separator, split_line
+from .table import is_number
+from .text import is_blank
+
+_COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+!)|[%!/\\>]|```)+")
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|-*|[kcmµμun]?(?:m|s|gal|v|t|hz|m/s\S*|g/c?m\S*|g/cc)|met(?:er|re)s?|f(?:ee)?t"
+    r"|deg\w*|°|%|gu|ohm\W?m|units?|v/a\S*",
+    re.IGNORECASE,
+)
+# The layout is found from this many lines.
+_SAMPLE = 600
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`numeric` lists the columns that hold numbers; `start` is the first line of data."""
+
+    separator: str
+    width: int
+    numeric: list[int]
+    hashed_rows: bool
+    start: int = 0
+
+    def count(self, cells: Sequence[str]) -> tuple[int, int]:
+        """How many of the numeric columns hold a number, and how many a word."""
+        filled = [cells[i] for i in self.numeric if i < len(cells) and not is_blank(cells[i])]
+        numbers = sum(map(_is_value, filled))
+        return numbers, len(filled) - numbers
+
+    def is_comment(self, line: str) -> bool:
+        return not self.hashed_rows and _COMMENT.match(line) is not None
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or re.match(r"\W*[NSEW]?\W*\d+ ?°", cell) is not None
+
+
+def find_layout(lines: Sequence[str], name: str) -> Layout:
+    def first_lines(comments: bool) -> list[str]:
+        wanted = (line for line in lines if line.strip() and (comments or not _COMMENT.match(line)))
+        return [line[:50_000] for line in itertools.islice(wanted, _SAMPLE)]
+
+    # Rows that all start with a label such as #12 are not comments.
+    for hashed_rows in (False, True):
+        sample = first_lines(hashed_rows)
+        # The end of the sample is the least likely to be titles.
+        sample = sample[-150:]
+        separator = find_separator(sample)
+        if separator:
+            break
+    else:
+        raise InputError(
+            f"'{name}' has no rows of numbers; check that it is a table, and is complete."
+        )
+    split = (split_line(line, separator) for line in sample)
+    rows = [row for row in split if any(map(_is_value, row))]
+    widths = Counter(map(len, rows))
+    # A row counts by its cells, so that a few rows of data outweigh a longer heading.
+    width = max(widths, key=lambda each: widths[each] * each)
+    numeric = []
+    for index, column in enumerate(zip(*(row for row in rows if len(row) == width))):
+        filled = [cell for cell in column if not is_blank(cell)]
+        if filled and 2 * sum(map(_is_value, filled)) >= len(filled):
+            numeric.append(index)
+    layout = Layout(separator, width, numeric, hashed_rows)
+    return Layout(separator, width, numeric, hashed_rows, _first_row(lines, layout, name))
+
+
+def _first_row(lines: Sequence[str], layout: Layout, name: str) -> int:
+    """The first line of data: below the header if there is one, else the first that fits."""
+    first, header, fitting = None, None, 0
+    for index, line in enumerate(lines):
+        if not line.strip() or layout.is_comment(line):
+            continue
+        cells = split_line(line, layout.separator)
+        numbers, words = layout.count(cells)
+        complete = len(cells) >= layout.width
+        # Columns may be named by numbers, such as densities, but not the first two.
+        named = words > numbers or (words >= 2 and first is None and header is None and complete)
+        if named and not (header is not None and first is not None):
+            if 2 * words > len(layout.numeric) or (complete and words >= 2):
+                first, header, fitting = None, index, 0
+        elif numbers and (header is not None or (complete and 2 * numbers > len(layout.numeric))):
+            sparse = 2 * numbers <= len(layout.numeric) and not complete
+            first = index if first is None and not sparse else first
+            fitting += 1
+        if fitting > 20 and first is not None:
+            break
+    if first is None:
+        raise InputError(f"'{name}' has no regular rows of numbers; check that it is a table.")
+    return first
+
+
+def find_header(above: Sequence[str], layout: Layout, name: str) -> tuple[list[str], list[str]]:
+    """The names and the units of the columns, from the lines just above the data."""
+    candidates, units = [], []
+    lines = [line for line in above if re.search(r"\w", line)][-8:]
+    for line in reversed(lines):
+        cells = _header_cells(line, layout)
+        named = [cell for cell in cells if cell]
+        is_units = sum(bool(_UNIT.fullmatch(cell)) for cell in named) > 0.6 * len(named)
+        if is_units and not units and not candidates and line is not lines[0]:
+            units = cells if len(cells) == layout.width else [""]
+        elif _fits(cells, layout):
+            candidates.append(cells)
+        elif not (candidates or layout.is_comment(line) or layout.separator == SPACES) and (
+            len(named) > 2 and line is lines[-1] and not any(map(is_number, named))
+        ):
+            raise InputError(
+                f"The header of '{name}' names {len(cells)} columns but its rows have "
+                f"{layout.width} values; name every column, and if commas are also its decimal "
+                "marks, save it with semicolons."
+            )
+        elif candidates:
+            break
+    # Group titles repeat or leave gaps, so the names are the row with the most different cells.
+    return max(candidates, key=lambda cells: len(set(cells) - {""}), default=[]), units
+
+
+def _fits(cells: Sequence[str], layout: Layout) -> bool:
+    if layout.separator == SPACES and len(cells) != layout.width:
+        return False
+    words = layout.count(cells)[1]
+    return len(cells) > max(layout.numeric) and (words >= 2 or 2 * words > len(layout.numeric))
+
+
+def _header_cells(line: str, layout: Layout) -> list[str]:
+    whole = [cell.strip() for cell in split_line(line, layout.separator)]
+    if layout.separator != SPACES and whole[0] == "#":
+        return whole
+    comment = _COMMENT.match(line)
+    line = line[comment.end() :] if comment else line
+    options = [split_line(line, layout.separator)]
+    if layout.separator == SPACES:
+        options += [
+            re.split(r"\s+(?![\s(\[])", line.strip()),
+            re.split(r"\s{2,}|\t", line.strip()),
+            line.split(","),
+            whole,
+        ]
+    elif layout.separator == "\t":
+        options.append(line.split())
+    cells = next((each for each in options if len(each) == layout.width), options[0])
+    return [cell.strip() for cell in cells]
