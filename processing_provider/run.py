@@ -19,6 +19,7 @@ from qgis.core import (
 )
 
 from ..core.errors import InputError
+from ..core.formats.text import parse_number
 from ..core.progress import Progress
 from .compat import is_null
 from .outputs import Outputs
@@ -107,6 +108,17 @@ class Run:
         if not self.given(name):
             return ""
         return str(self.algorithm.parameterAsString(self.parameters, name, self.context))
+
+    def numbers(self, name: str) -> list[float]:
+        """Numbers typed with commas, semicolons or spaces between them; none when not given."""
+        words = self.text(name).strip("[]() ").replace(",", " ").replace(";", " ").split()
+        numbers = [parse_number(word) for word in words]
+        if None in numbers:
+            raise InputError(
+                f"'{words[numbers.index(None)][:20]}' in '{self.label(name)}' is not a number; "
+                "type numbers such as 100, 2.5, 0.01."
+            )
+        return [number for number in numbers if number is not None]
 
     def path(self, name: str) -> Path:
         path = Path(self.algorithm.parameterAsFile(self.parameters, name, self.context))
