@@ -26,6 +26,17 @@ class PhaseTensor:
     azimuth: FloatArray
     ellipticity: FloatArray
 
+    def columns(self) -> dict[str, FloatArray]:
+        """By the names that layers give them."""
+        return {
+            "phi_min": self.phi_min,
+            "phi_max": self.phi_max,
+            "pt_alpha": self.alpha,
+            "pt_beta": self.beta,
+            "pt_azimuth": self.azimuth,
+            "pt_ellip": self.ellipticity,
+        }
+
 
 def phase_tensor(impedance: ComplexArray, rotation: ArrayLike = 0.0) -> PhaseTensor:
     """Φ = (Re Z)⁻¹ Im Z of (n, 2, 2) tensors whose x axes point to `rotation` (degrees)."""

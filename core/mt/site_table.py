@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import BoolArray, FloatArray
-from .sounding import ELEMENTS, MISSING, Sounding, impedance_from
+from .sounding import ELEMENTS, MISSING, Sounding, impedance_from, joined
 
 MODES = ("xy", "yx")
 _PARTS = ("re", "im", "err")
@@ -25,7 +25,7 @@ def site_columns(soundings: Sequence[Sounding]) -> dict[str, Any]:
     """Every field of the MT layer, by name."""
     return {
         "site": per_row(soundings, [each.name for each in soundings]),
-        "frequency": np.concatenate([each.frequency for each in soundings]),
+        "frequency": joined(soundings, "frequency"),
         "elevation": per_row(soundings, [float(each.elevation) for each in soundings]),
         **data_columns(soundings),
     }
@@ -33,15 +33,14 @@ def site_columns(soundings: Sequence[Sounding]) -> dict[str, Any]:
 
 def data_columns(soundings: Sequence[Sounding]) -> dict[str, FloatArray]:
     """The fields in `DATA_FIELDS`."""
-
-    def joined(attribute: str) -> Any:
-        return np.concatenate([getattr(each, attribute) for each in soundings])
-
-    curves = [joined(name) for name in ("resistivity", "phase", "resistivity_error", "phase_error")]
-    columns = [joined("rotation")]
+    names = ("resistivity", "phase", "resistivity_error", "phase_error")
+    curves = [joined(soundings, name) for name in names]
+    columns = [joined(soundings, "rotation")]
     columns += [curve[(..., *ELEMENTS[mode])] for mode in MODES for curve in curves]
     for name, count in (("impedance", 4), ("tipper", 2)):
-        values, errors = (joined(each).reshape(-1, count).T for each in (name, f"{name}_error"))
+        values, errors = (
+            joined(soundings, each).reshape(-1, count).T for each in (name, f"{name}_error")
+        )
         for value, error in zip(values, errors):
             columns += [value.real, value.imag, error]
     return dict(zip(DATA_FIELDS, columns))

@@ -7,6 +7,7 @@ Impedances are in mV/km/nT with time going as exp(+iωt), so the phase of Zxy ov
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -88,6 +89,11 @@ class Sounding:
         return math.isfinite(self.longitude) and math.isfinite(self.latitude)
 
     @property
+    def has_data(self) -> BoolArray:
+        """The rows that are not wholly missing."""
+        return np.isfinite(self.impedance).any(axis=(1, 2)) | np.isfinite(self.tipper).any(axis=1)
+
+    @property
     def resistivity(self) -> FloatArray:
         """(n, 2, 2) apparent resistivity (ohm·m)."""
         return apparent_resistivity(self.impedance, self.frequency[:, None, None])
@@ -110,6 +116,11 @@ class Sounding:
     @property
     def phase_error(self) -> FloatArray:
         return np.degrees(self.relative_error)
+
+    def folded_phase(self, element: str) -> FloatArray:
+        """The phase (degrees) of an element such as "xy"; yx and yy are turned by 180°."""
+        row, column = ELEMENTS[element]
+        return np.angle((-1) ** row * self.impedance[:, row, column], deg=True)
 
     def select(self, which: BoolArray | IntArray) -> Sounding:
         """Only some of the frequencies."""
@@ -139,6 +150,13 @@ class Sounding:
         """With x along `azimuth` (degrees from true north). Along strike, xy is TE and yx TM."""
         target = np.asarray(azimuth, float)
         return replace(self.rotated_by(target - self.rotation), rotation=target)
+
+
+def joined(soundings: Sequence[Sounding], attribute: str) -> Any:
+    """An array of each sounding, such as "impedance", one after another."""
+    if not soundings:
+        raise InputError("There are no MT sites; give at least one.")
+    return np.concatenate([getattr(each, attribute) for each in soundings])
 
 
 def apparent_resistivity(impedance: ComplexArray, frequency: FloatArray) -> FloatArray:

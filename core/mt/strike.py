@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..profile_line import ProfileLine
 from ..progress import DEFAULT_PROGRESS, Progress
 from .phase_tensor import phase_tensor
-from .sounding import Sounding
+from .sounding import Sounding, joined
 
 # An ellipticity below this says little about direction, however small the errors.
 _FAINT_ELLIPTICITY = 0.05
@@ -52,7 +52,7 @@ def regional_strike(
     line = site_line_azimuth(soundings) if line_azimuth is None else line_azimuth
     direction, weight = strike_votes(soundings)
     if not direction.size:
-        frame = _axial(float(np.median(np.concatenate([each.rotation for each in soundings]))))
+        frame = _axial(float(np.median(joined(soundings, "rotation"))))
         progress.warn(
             f"No tensor has all four elements, so no strike can be found; {frame:.1f}°, the "
             "frame of the data, stands in for it."
@@ -89,8 +89,7 @@ def strike_votes(soundings: Sequence[Sounding]) -> tuple[FloatArray, FloatArray]
     The weight is near 1 where the ellipticity stands clear of both the noise and the 3D skew.
     """
     impedance, error, rotation = (
-        np.concatenate([getattr(each, name) for each in soundings])
-        for name in ("impedance", "impedance_error", "rotation")
+        joined(soundings, name) for name in ("impedance", "impedance_error", "rotation")
     )
     tensor = phase_tensor(impedance, rotation)
     known = np.isfinite(tensor.ellipticity)
@@ -119,8 +118,8 @@ def _settle(angle: float, soundings: Sequence[Sounding], line: float | None) -> 
     """`angle` (within 45° of north) or the direction at right angles to it, and why."""
     other = _axial(angle + 90)
     turned = [each.rotated_to(angle) for each in soundings]
-    tipper = np.abs(np.concatenate([each.tipper for each in turned]))
-    error = np.nan_to_num(np.concatenate([each.tipper_error for each in turned]))
+    tipper = np.abs(joined(turned, "tipper"))
+    error = np.nan_to_num(joined(turned, "tipper_error"))
     clear = tipper.max(axis=1) > np.maximum(_FAINT_TIPPER, 3 * error.max(axis=1))
     # Over 2D ground the tipper has no part along strike.
     votes = np.sign(tipper[clear, 1] - tipper[clear, 0])

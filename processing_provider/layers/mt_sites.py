@@ -76,6 +76,23 @@ def sites_parameter() -> Any:
     return p.vector("SITES", "MT sites", tip, "point")
 
 
+def band_parameters(use: str) -> list[Any]:
+    """`MIN_FREQUENCY` and `MAX_FREQUENCY`. `use` completes their labels, as "to keep" does."""
+    return [
+        p.number(name, f"{end} frequency {use} (Hz)", tip, optional=True, minimum=0)
+        for name, end, tip in (
+            ("MIN_FREQUENCY", "Lowest", "Low frequencies see deep. No limit if not set."),
+            ("MAX_FREQUENCY", "Highest", "High frequencies see shallow. No limit if not set."),
+        )
+    ]
+
+
+def read_band(run: Run) -> tuple[float, float]:
+    """The limits (Hz) of `band_parameters`. 0 means no limit."""
+    lowest, highest = (run.optional_number(f"{end}_FREQUENCY") for end in ("MIN", "MAX"))
+    return lowest or 0.0, highest or np.inf
+
+
 def read_mt_sites(
     run: Run, parameter: str = "SITES", frame: MetricFrame | None = None, *, placed: bool = True
 ) -> MtLayer:
@@ -219,6 +236,8 @@ def _positions(
             point = geometry.vertexAt(0)
             places[row] = point.x(), point.y()
     known = np.isfinite(places).all(axis=1)
+    if table.crs.isGeographic():
+        known &= ~_never_entered(places)
     places[~known] = np.nan
     if not known.any():
         return frame or MetricFrame.plain(), places[:, 0], places[:, 1]
@@ -229,6 +248,13 @@ def _positions(
         check_crs(run, table.name, table.crs, x, y)
     places[known] = np.column_stack(frame.to_frame(x, y, table.crs))
     return frame, places[:, 0], places[:, 1]
+
+
+def _never_entered(places: FloatArray) -> BoolArray:
+    """Files without a position often say 0, 0. It is true only if other sites are near."""
+    size = np.abs(places).max(axis=1)
+    elsewhere = size[size > 0]
+    return (size == 0) & bool(elsewhere.size and elsewhere.min() > 2)
 
 
 def _sites(

@@ -34,16 +34,10 @@ class Curve:
     line: bool = False
 
 
-def folded_phase(sounding: Sounding, mode: str) -> FloatArray:
-    """The phase (degrees) for plots, where yx is turned by 180° to lie with xy."""
-    row, column = ELEMENTS[mode]
-    return np.angle((-1) ** row * sounding.impedance[:, row, column], deg=True)
-
-
 def mode_curve(sounding: Sounding, mode: str, label: str, *, line: bool = False) -> Curve:
     """The curve of the element `mode`, such as "xy"."""
     at: Any = (..., *ELEMENTS[mode])
-    values = (sounding.frequency, sounding.resistivity[at], folded_phase(sounding, mode))
+    values = (sounding.frequency, sounding.resistivity[at], sounding.folded_phase(mode))
     errors = (sounding.resistivity_error[at], sounding.phase_error[at])
     return Curve(label, MODE_COLOURS[mode], *values, *errors, line)
 
@@ -143,7 +137,8 @@ def _draw(upper: Any, lower: Any, curve: Curve) -> Any:
 
 def _frame(upper: Any, lower: Any, curves: Sequence[Curve]) -> None:
     """Limits that follow the values, not their error bars."""
-    x = _span(np.log10(np.concatenate([each.frequency for each in curves])), 1.0, 0.15)
+    frequency = np.concatenate([each.frequency[each.resistivity > 0] for each in curves])
+    x = _span(np.log10(frequency), 1.0, 0.15)
     y = _span(_logarithm(np.concatenate([each.resistivity for each in curves])), 2.0, 0.2)
     phase = np.concatenate([[5.0, 85.0], *(each.phase for each in curves)])
     low, high = 45 * math.floor(np.nanmin(phase) / 45), 45 * math.ceil(np.nanmax(phase) / 45)

@@ -10,12 +10,12 @@ import numpy as np
 from ...core.arrays import FloatArray
 from ...core.mt.pseudosection import pseudosection_cells
 from ...core.mt.sounding import ELEMENTS, Sounding
-from ..styles.scales import FIELD, RESISTIVITY, Scale
+from ..styles.mt import PHASE_SCALE, resistivity_scale
+from ..styles.scales import Scale
 from .figures import colouring, literal, new_figure
-from .mt_curves import MODE_LABELS, decade_axis, folded_phase
+from .mt_curves import MODE_LABELS, decade_axis
 from .report import Report
 
-PHASE_SCALE = Scale(FIELD, 0.0, 90.0, "°")
 _MOST_NAMES = 24
 
 
@@ -26,12 +26,7 @@ def mode_resistivity(soundings: Sequence[Sounding], mode: str) -> FloatArray:
 
 
 def mode_phase(soundings: Sequence[Sounding], mode: str) -> FloatArray:
-    return np.concatenate([folded_phase(each, mode) for each in soundings])
-
-
-def resistivity_scale(soundings: Sequence[Sounding], modes: Sequence[str]) -> Scale:
-    values = [mode_resistivity(soundings, mode) for mode in modes]
-    return Scale.spanning(values, RESISTIVITY, "ohm·m", clip=2, logarithmic=True)
+    return np.concatenate([each.folded_phase(mode) for each in soundings])
 
 
 def add_pseudosections(
@@ -49,8 +44,9 @@ def add_pseudosections(
     sets = (
         {"": observed} if predicted is None else {", observed": observed, ", predicted": predicted}
     )
+    resistivities = [mode_resistivity(observed, mode) for mode in modes]
     quantities = (
-        ("apparent resistivity", mode_resistivity, resistivity_scale(observed, list(modes))),
+        ("apparent resistivity", mode_resistivity, resistivity_scale(resistivities)),
         ("phase", mode_phase, PHASE_SCALE),
     )
     for mode, label in modes.items():
@@ -63,12 +59,24 @@ def add_pseudosections(
                 each.set_title(literal(f"{label} {quantity}{ending}"), fontsize=10)
                 each.label_outer()
             bar = figure.colorbar(drawn, ax=row.tolist(), pad=0.02)
+            if scale.logarithmic:
+                _plain_ticks(bar, scale)
             bar.set_label(f"{quantity.capitalize()} ({scale.unit})", fontsize=9)
             bar.ax.tick_params(labelsize=8)
         for each in axes[0]:
             name_sites(each, observed, distance, _MOST_NAMES // len(sets))
         turned = " The yx phase is drawn 180° from its stored value." if mode == "yx" else ""
         report.figure(figure, f"Lower frequencies see deeper. Grey is missing or masked.{turned}")
+
+
+def _plain_ticks(bar: Any, scale: Scale) -> None:
+    decades = np.log10(scale.high / scale.low)
+    steps = (1,) if decades > 4 else (1, 3) if decades > 2 else (1, 2, 3, 5, 7)
+    ticks = np.outer(10.0 ** np.arange(-6, 9), steps).ravel()
+    ticks = ticks[(ticks >= 0.999 * scale.low) & (ticks <= 1.001 * scale.high)]
+    bar.set_ticks(ticks)
+    bar.set_ticklabels([scale.label(each) for each in ticks])
+    bar.minorticks_off()
 
 
 def draw_pseudosection(

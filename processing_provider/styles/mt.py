@@ -1,21 +1,42 @@
-"""Styles of MT layers."""
+"""Styles of the MT layer, which has many features at each site."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
 from qgis.core import (
+    QgsFeatureRequest,
     QgsPalLayerSettings,
     QgsProperty,
-    QgsTextBufferSettings,
+    QgsSymbolLayer,
     QgsTextFormat,
     QgsVectorLayer,
     QgsVectorLayerSimpleLabeling,
 )
 
+from ...core.arrays import FloatArray, IntArray
+from ...core.mt.wal import CLASS_NAMES
+from ..compat import LABEL_OVER_POINT
 from . import Style
-from .vectors import plain
+from .scales import FIELD, RESISTIVITY, Scale
+from .vectors import categorised, graduated, plain
 
-# A site has a feature per frequency, and needs only one label.
-_ONCE_PER_SITE = '"frequency" = maximum("frequency", group_by:="site")'
+# By WALDIM's code, and pale enough to carry text: blue 1D, green 2D, red 3D.
+CLASS_COLOURS = (
+    "#d5d8dc",
+    "#8fc1ea",
+    "#8fd19e",
+    "#d3e58a",
+    "#f7cf72",
+    "#ee8272",
+    "#d7b5e8",
+    "#b3a6e0",
+)
+PHASE_SCALE = Scale(FIELD, 0.0, 90.0, "°")
+_SMALLEST_RING, _LARGEST_RING = 1.5, 9.0
 
 
 def site_style() -> Style:
@@ -23,22 +44,70 @@ def site_style() -> Style:
 
     def apply(layer: QgsVectorLayer) -> None:
         plain("#27496d", name="triangle", size="3", outline_color="#ffffff")(layer)
-        if layer.isSpatial():
-            layer.setLabeling(QgsVectorLayerSimpleLabeling(_site_labels()))
-            layer.setLabelsEnabled(True)
+        _label_sites(layer, 3.6)
 
     return apply
 
 
-def _site_labels() -> QgsPalLayerSettings:
-    halo, text, labels = QgsTextBufferSettings(), QgsTextFormat(), QgsPalLayerSettings()
-    halo.setEnabled(True)
-    halo.setSize(0.7)
+def class_style(frequency: FloatArray, classes: IntArray) -> Style:
+    """A ring for each frequency in the colour of its class, with the lowest outermost."""
+    present = {
+        code: (CLASS_NAMES[code], CLASS_COLOURS[code]) for code in np.unique(classes).tolist()
+    }
+    high, span = np.log10(frequency.max()), max(np.ptp(np.log10(frequency)), 1e-6)
+    growth = (_LARGEST_RING - _SMALLEST_RING) / span
+    size = f'{_LARGEST_RING} - {growth:.6g} * (log10("frequency") - ({high - span:.9g}))'
+
+    def apply(layer: QgsVectorLayer) -> None:
+        if not layer.isSpatial():
+            return
+        categorised("wal_class", present, outline_style="no", size="4")(layer)
+        renderer = layer.renderer()
+        for index, category in enumerate(renderer.categories()):
+            ring = category.symbol().clone()
+            by_frequency = QgsProperty.fromExpression(size)
+            ring.symbolLayer(0).setDataDefinedProperty(
+                QgsSymbolLayer.Property.PropertySize, by_frequency
+            )
+            renderer.updateCategorySymbol(index, ring)
+        renderer.setOrderBy(
+            QgsFeatureRequest.OrderBy([QgsFeatureRequest.OrderByClause("frequency")])
+        )
+        renderer.setOrderByEnabled(True)
+        _label_sites(layer, _LARGEST_RING / 2 + 2)
+
+    return apply
+
+
+def pseudosection_style(field: str, columns: Mapping[str, FloatArray]) -> Style:
+    """Colours by `field`, on a scale that suits both modes. Cells without a value are not drawn."""
+    if field.startswith("rho"):
+        return graduated(
+            field,
+            resistivity_scale([columns["rho_xy"], columns["rho_yx"]]),
+            classes=16,
+            outline_style="no",
+        )
+    # The layer keeps the yx phase in its own quadrant.
+    scale = replace(PHASE_SCALE, low=-180.0, high=-90.0) if field == "phase_yx" else PHASE_SCALE
+    return graduated(field, scale, classes=18, outline_style="no")
+
+
+def resistivity_scale(values: ArrayLike) -> Scale:
+    return Scale.spanning(values, RESISTIVITY, "ohm·m", clip=2, logarithmic=True)
+
+
+def _label_sites(layer: QgsVectorLayer, millimetres_above: float) -> None:
+    """With one fixed place for each, a site's many labels collide, and only one is drawn."""
+    if not layer.isSpatial():
+        return
+    text, labels = QgsTextFormat(), QgsPalLayerSettings()
     text.setSize(8)
-    text.setBuffer(halo)
+    text.buffer().setEnabled(True)
+    text.buffer().setSize(0.7)
     labels.setFormat(text)
-    labels.fieldName = "site"
-    labels.dist = 1.5
-    shown = QgsProperty.fromExpression(_ONCE_PER_SITE)
-    labels.dataDefinedProperties().setProperty(QgsPalLayerSettings.Property.Show, shown)
-    return labels
+    labels.fieldName, labels.placement = "site", LABEL_OVER_POINT
+    labels.yOffset = -millimetres_above
+    labels.obstacleSettings().setIsObstacle(False)
+    layer.setLabeling(QgsVectorLayerSimpleLabeling(labels))
+    layer.setLabelsEnabled(True)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 import re
+from collections import Counter
 from pathlib import PurePath
 
 import numpy as np
 
-from ...arrays import FloatArray
+from ...arrays import ComplexArray, FloatArray
 from ...errors import InputError
 from ...mt.sounding import ELEMENTS, Sounding, impedance_from
 from ...progress import DEFAULT_PROGRESS, Progress
@@ -34,18 +35,22 @@ def parse_j_file(
     }
     if not any(len(tables.get(kind, ())) for kind in ("ZXY", "ZYX", "RXY", "RYX", "TZX")):
         raise InputError(f"'{name}' has no values in block ZXY or RXY; get a complete J file.")
-    frequency = np.unique(np.concatenate([each[:, 0] for each in tables.values()]))
+    has_impedance = "ZXY" in tables or "ZYX" in tables
+    used = [each for kind, each in tables.items() if kind[0] in ("ZT" if has_impedance else "RT")]
+    keys = np.unique(np.concatenate([_keys(each) for each in used]))
+    frequency = keys.real
 
     def columns(kinds: list[str]) -> FloatArray:
         """(columns, frequencies, kinds), with NaN where a block lacks a frequency."""
         merged = np.full((frequency.size, len(kinds), _COLUMNS), np.nan)
         for index, kind in enumerate(kinds):
             if kind in tables:
-                merged[np.searchsorted(frequency, tables[kind][:, 0]), index] = tables[kind]
+                _, here, there = np.intersect1d(keys, _keys(tables[kind]), return_indices=True)
+                merged[here, index] = tables[kind][there]
         return np.moveaxis(merged, 2, 0)
 
     listed, curves = (columns([f"{kind}{each.upper()}" for each in ELEMENTS]) for kind in "ZR")
-    if "ZXY" in tables or "ZYX" in tables:
+    if has_impedance:
         impedance = listed[1] + 1j * listed[2]
         # BIRRP labels its impedances S.I. although they are in field units.
         labelled_si = "SI" in "".join(pieces[1::4]).upper().replace(".", "") and "BIRRP" not in text
@@ -92,6 +97,15 @@ def _table(body: str, count: int, name: str, block: str) -> FloatArray:
     # A negative period is a frequency.
     table[:, 0] = np.where(table[:, 0] > 0, 1 / table[:, 0], -table[:, 0])
     return table
+
+
+def _keys(table: FloatArray) -> ComplexArray:
+    """Each row's frequency, plus i for each earlier row with the same: bands may overlap."""
+    keys, seen = [], Counter[float]()
+    for each in table[:, 0].tolist():
+        keys.append(complex(each, seen[each]))
+        seen[each] += 1
+    return np.array(keys, complex)
 
 
 def _kept(weight: FloatArray) -> FloatArray:

@@ -1,0 +1,117 @@
+"""Polar diagrams, phase-tensor ellipses and induction arrows on the map."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsWkbTypes
+
+from ....core.mt import glyphs as shapes
+from ....core.mt.glyphs import ARROW_WIDTHS, CONVENTIONS, Glyph
+from ... import parameters as p
+from ...algorithm import Algorithm, Group
+from ...layers.frame import MetricFrame
+from ...layers.mt_sites import read_mt_sites, sites_parameter
+from ...layers.profiles import naming
+from ...layers.vector_output import write_shapes
+from ...run import Run
+from ...styles import Style
+from ...styles.mt_glyphs import arrow_style, by_frequency, ellipse_style, polar_style
+
+_CONVENTIONS = (
+    "Parkinson: real arrows point towards conductors",
+    "Wiese: real arrows point away from conductors",
+)
+
+
+class MtGlyphs(Algorithm):
+    TITLE = "MT polar diagrams, ellipses and arrows"
+    GROUP = Group.MT_ANALYSIS
+    HELP = """Draws three kinds of symbol at each site, as map layers, for the frequencies that you
+    choose. Each site's nearest frequency is used if within a factor of 1.5; nothing is
+    interpolated. All are turned to true north, whatever the data's rotation and the map's CRS.
+
+    Polar diagrams show |Zxy| and |Zxx| in every direction: a circle and a dot over 1D ground, an
+    oval and a clover over 2D ground. Phase-tensor ellipses are circles over 1D ground and lie
+    along or across the strike over 2D ground; their colour is the skew, and beyond 3° means 3D.
+    Induction arrows come from the tipper. In Parkinson's convention the real arrows point towards
+    conductors, and in Wiese's away from them.
+
+    With several frequencies, each layer shows the first; tick the others in its legend."""
+
+    def declare(self) -> list[Any]:
+        frequency_tip = "Such as 100, 1, 0.01. If empty, the middle of the data's range is used."
+        size_tip = "If not set, a little less than the distance between sites."
+        ellipses = p.vector_output(
+            "ELLIPSES", "Phase-tensor ellipses", "Coloured by skew.", "polygon", optional=True
+        )
+        arrows = p.vector_output(
+            "ARROWS", "Induction arrows", "Real and imaginary.", "line", optional=True
+        )
+        for each in (ellipses, arrows):
+            each.setCreateByDefault(True)
+        return [
+            sites_parameter(),
+            p.text(
+                "FREQUENCIES", "Frequencies (Hz, comma-separated)", frequency_tip, optional=True
+            ),
+            p.choice("CONVENTION", "Induction arrows", "The layer records it.", _CONVENTIONS),
+            p.number("SIZE", "Width of a symbol (m)", size_tip, optional=True, minimum=0),
+            p.vector_output("OUTPUT", "Polar diagrams", "|Zxy| and |Zxx|.", "polygon"),
+            ellipses,
+            arrows,
+        ]
+
+    def execute(self, run: Run) -> None:
+        layer, convention = read_mt_sites(run), CONVENTIONS[run.choice("CONVENTION")]
+        places = np.column_stack([layer.easting, layer.northing, layer.true_north])
+        frequencies = run.numbers("FREQUENCIES")
+        with naming(layer.name):
+            spots = shapes.find_spots(layer.soundings, places, frequencies, progress=run.progress)
+        size = run.optional_number("SIZE") or shapes.glyph_size(layer.easting, layer.northing)
+        run.progress.note(
+            f"Symbols are {size:,.0f} m wide, and the arrow for a tipper of 1 is "
+            f"{ARROW_WIDTHS * size:,.0f} m long. {_CONVENTIONS[run.choice('CONVENTION')]}."
+        )
+        arrows = partial(shapes.induction_arrows, convention=convention)
+        for output, title, draw, style in (
+            ("OUTPUT", "Polar diagrams", shapes.polar_diagrams, polar_style()),
+            ("ELLIPSES", "Phase-tensor ellipses", shapes.phase_ellipse, ellipse_style()),
+            ("ARROWS", f"Induction arrows ({convention})", arrows, arrow_style()),
+        ):
+            if run.wants(output):
+                glyphs = []
+                for spot in spots:
+                    run.progress.check()
+                    glyphs += draw(spot, size)
+                _write(run, output, layer.frame, glyphs, title, style)
+
+
+def _write(
+    run: Run, output: str, frame: MetricFrame, glyphs: list[Glyph], title: str, style: Style
+) -> None:
+    """A layer with nothing to show is made all the same, as a model may wait for it."""
+    if not glyphs:
+        lack = "a tipper" if output == "ARROWS" else "all four impedances"
+        say = run.progress.note if output == "ARROWS" else run.progress.warn
+        say(f"{title} are not drawn, as no site has {lack} at those frequencies.")
+    spots = [each.spot for each in glyphs]
+    columns = {
+        "site": np.array([each.sounding.name for each in spots], str),
+        "frequency": [each.sounding.frequency[0] for each in spots],
+        "target": [each.target for each in spots],
+        **{
+            key: [each.values[key] for each in glyphs]
+            for key in (glyphs[0].values if glyphs else ())
+        },
+    }
+    targets = list(dict.fromkeys(each.target for each in spots))
+    if len(targets) == 1:
+        title = f"{title}, {targets[0]:.4g} Hz"
+    elif targets:
+        style = by_frequency(style, targets)
+    kind = QgsWkbTypes.Type.LineString if output == "ARROWS" else QgsWkbTypes.Type.Polygon
+    outlines = [each.shape for each in glyphs]
+    write_shapes(run, output, frame, outlines, kind, columns, title=title, style=style)

@@ -1,0 +1,69 @@
+"""Turn the axes of MT data."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ....core.errors import InputError
+from ....core.mt.masking import select_band
+from ....core.mt.rotation import rotate_soundings
+from ....core.mt.strike import regional_strike
+from ... import parameters as p
+from ...algorithm import Algorithm, Group
+from ...layers.mt_sites import (
+    band_parameters,
+    read_band,
+    read_mt_sites,
+    sites_parameter,
+    update_mt_sites,
+)
+from ...layers.profiles import naming
+from ...run import Run
+
+
+class MtRotate(Algorithm):
+    TITLE = "Rotate MT data"
+    GROUP = Group.MT_DATA
+    HELP = """Turns the axes of every site so that x points to one azimuth, whatever frame each
+    site was in. Impedances, tipper and errors all turn, and the field rotation records the result.
+    With x along the geological strike, xy is the TE mode and yx the TM mode.
+
+    Leave the angle unset to use the regional strike, estimated from the data. Two directions 90°
+    apart fit equally: the tipper decides or, without one, the direction that crosses the line of
+    sites. The log says which.
+
+    Rotation needs all four impedances, so rotate before you mask one mode. Rows that lack one
+    come out empty, with a warning."""
+
+    def declare(self) -> list[Any]:
+        angle_tip = "Where x shall point. If not set, the estimated regional strike is used."
+        relative_tip = (
+            "Turn each site by the angle from where it is, as to correct for declination."
+        )
+        label = "Azimuth of x (degrees clockwise from true north)"
+        return [
+            sites_parameter(),
+            p.number("ANGLE", label, angle_tip, optional=True, minimum=-360, maximum=360),
+            *p.advanced(
+                p.flag("RELATIVE", "Add the angle to the present rotation", relative_tip),
+                *band_parameters("for the strike"),
+            ),
+            p.vector_output("OUTPUT", "Rotated MT sites", "Other fields are kept.", "point"),
+            p.number_output("ROTATION", "Angle used (degrees)"),
+        ]
+
+    def execute(self, run: Run) -> None:
+        angle, relative = run.optional_number("ANGLE"), run.flag("RELATIVE")
+        if angle is None and relative:
+            raise InputError(f"There is no angle to add; set '{run.label('ANGLE')}'.")
+        layer = read_mt_sites(run, placed=False)
+        with naming(layer.name):
+            if angle is None:
+                band = select_band(layer.soundings, *read_band(run))
+                angle = round(regional_strike(band, progress=run.progress).azimuth, 1) + 0.0
+            turned = rotate_soundings(
+                layer.soundings, angle, relative=relative, progress=run.progress
+            )
+        title = f"MT sites, rotated {'by' if relative else 'to'} {angle:g}°"
+        update_mt_sites(run, "OUTPUT", layer, turned, title=title)
+        run.set_number("ROTATION", angle)
