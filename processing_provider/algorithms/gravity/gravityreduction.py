@@ -1,0 +1,243 @@
+"""Observed gravity to free-air, Bouguer and complete Bouguer anomalies."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ....core.arrays import FloatArray
+from ....core.errors import InputError
+from ....core.gravity.corrections import Ellipsoid
+from ....core.gravity.density_zones import density_in_zones
+from ....core.gravity.reduction import Reading, reduce_gravity
+from ....core.gravity.terrain import (
+    BYTES_PER_DEM_CELL,
+    DEFAULT_RADIUS,
+    LARGEST_RADIUS,
+    STANDARD_DENSITY,
+)
+from ....core.grid import Grid
+from ....core.memory import memory_limit
+from ... import parameters as p
+from ...algorithm import Algorithm, Group
+from ...layers.points import StationLayer, read_stations
+from ...layers.profiles import naming
+from ...layers.rasters import open_raster, read_grid
+from ...layers.shapes import read_shapes
+from ...layers.vector_output import write_augmented
+from ...run import Run
+from ...styles.scales import FIELD, Scale
+from ...styles.vectors import graduated
+
+_ELLIPSOIDS = {"GRS80": Ellipsoid.GRS80, "WGS84": Ellipsoid.WGS84, "1967": Ellipsoid.GRS67}
+_SEA = {"Dry if stations are below it too, else sea": None, "Sea floor": True, "Dry land": False}
+
+
+class GravityReduction(Algorithm):
+    TITLE = "Reduce gravity to Bouguer anomalies"
+    GROUP = Group.GRAVITY_DATA
+    HELP = """
+    Removes the effects of latitude, height and the ground from gravity readings, which leaves
+    the anomalies of the geology. Readings must already be corrected for drift and tides.
+
+    The stations gain these fields, in mGal: free_air; bouguer, which is free_air less a flat
+    slab of rock down to sea level; terrain; and complete_bouguer, which is bouguer plus terrain.
+    Use complete_bouguer for the next steps. Without a DEM it equals bouguer and terrain is empty.
+
+    With a DEM, hills and valleys within the terrain radius are summed as prisms. The field
+    coverage gives the share of that circle, in per cent, that the DEM fills; the rest is taken
+    as level. Stations off the DEM get no complete anomaly. Stations on a ship need height 0 and
+    a DEM of the sea floor.
+
+    To match national databases, switch on the atmosphere and the curvature and use a radius of
+    166,735 m.
+    """
+
+    def declare(self) -> list[Any]:
+        return [
+            p.vector("STATIONS", "Stations", "Their CRS gives each one's latitude.", "point"),
+            p.field(
+                "FIELD",
+                "Gravity (mGal)",
+                "Absolute gravity in µm/s², µGal, Gal or m/s² is recognised and converted.",
+                "STATIONS",
+            ),
+            p.choice(
+                "READING",
+                "The gravity is",
+                "Relative readings give anomalies with an arbitrary level. A free-air anomaly "
+                "gets only the corrections for the ground.",
+                ["Absolute (about 980,000 mGal)", "Relative to a base", "A free-air anomaly"],
+            ),
+            p.field(
+                "HEIGHT_FIELD",
+                "Station height (m)",
+                "Above sea level, on the DEM's datum. An error of 1 m makes one of 0.2 mGal.",
+                "STATIONS",
+            ),
+            p.number(
+                "DENSITY",
+                "Density of the ground (kg/m³)",
+                "2670 is the custom for crustal rock; Nettleton's method estimates it. It serves "
+                "wherever no field or zone gives a density.",
+                default=STANDARD_DENSITY,
+            ),
+            p.raster("DEM", "DEM (m)", "For the terrain correction; in any CRS.", optional=True),
+            p.number(
+                "RADIUS",
+                "Terrain radius (m)",
+                "Ground farther than this from a station is ignored.",
+                default=DEFAULT_RADIUS,
+                minimum=0,
+                maximum=LARGEST_RADIUS,
+            ),
+            p.vector(
+                "ZONES",
+                "Density zones",
+                "Polygons with a density, such as Nettleton's zones or a geological map. Where "
+                "they overlap, the smallest counts.",
+                "polygon",
+                optional=True,
+            ),
+            p.field(
+                "ZONE_FIELD",
+                "Zone density (kg/m³)",
+                "If not set, the field named density.",
+                "ZONES",
+                optional=True,
+            ),
+            *p.advanced(*_expert_parameters()),
+            p.vector_output(
+                "OUTPUT", "Gravity anomalies", "The stations with new fields.", "point"
+            ),
+        ]
+
+    def execute(self, run: Run) -> None:
+        layer = read_stations(run)
+        stations, reading = layer.stations, Reading(run.choice("READING"))
+        latitude = None
+        if reading is not Reading.FREE_AIR:
+            with naming(layer.name):
+                latitude = layer.frame.to_degrees(stations.easting, stations.northing)[1]
+        density = _read_density(run, layer)
+        dem = _read_dem(run, layer) if run.given("DEM") else None
+        with naming(layer.name):
+            result = reduce_gravity(
+                stations,
+                latitude,
+                density,
+                dem=dem,
+                reading=reading,
+                ellipsoid=list(_ELLIPSOIDS.values())[run.choice("ELLIPSOID")],
+                atmosphere=run.flag("ATMOSPHERE"),
+                curvature=run.flag("CURVATURE"),
+                radius=run.number("RADIUS"),
+                on_ground=run.flag("ON_GROUND"),
+                sea=list(_SEA.values())[run.choice("BELOW_SEA_LEVEL")],
+                progress=run.progress,
+            )
+        columns = {
+            "free_air": result.free_air,
+            "bouguer": result.bouguer,
+            **({"curvature": result.curvature} if run.flag("CURVATURE") else {}),
+            "terrain": result.terrain,
+            "complete_bouguer": result.complete_bouguer,
+            "coverage": np.round(100 * result.coverage, 2),
+            "reduction_density": density,
+        }
+        scale = Scale.spanning(result.complete_bouguer, FIELD, "mGal", clip=1)
+        write_augmented(
+            run,
+            "OUTPUT",
+            layer.points.table,
+            {name: layer.spread(column) for name, column in columns.items()},
+            title="Complete Bouguer anomaly" if run.given("DEM") else "Bouguer anomaly",
+            style=graduated("complete_bouguer", scale),
+        )
+
+
+def _expert_parameters() -> list[Any]:
+    return [
+        p.field(
+            "DENSITY_FIELD",
+            "Density at each station (kg/m³)",
+            "It comes before the zones and the single density.",
+            "STATIONS",
+            optional=True,
+        ),
+        p.choice(
+            "ELLIPSOID",
+            "Normal gravity",
+            "Older surveys used the 1967 formula, whose anomalies are about 0.85 mGal higher.",
+            list(_ELLIPSOIDS),
+        ),
+        p.flag(
+            "ATMOSPHERE",
+            "Correct for the atmosphere",
+            "Adds 0.87 mGal at sea level, and less higher up, to every anomaly.",
+        ),
+        p.flag(
+            "CURVATURE",
+            "Correct for the Earth's curvature",
+            "Takes Bullard B, up to 1.5 mGal, off complete_bouguer, and curves the terrain.",
+        ),
+        p.flag(
+            "ON_GROUND",
+            "Stations stand on the ground",
+            "A station above or below its DEM cell is then put down to the DEM's error. Switch "
+            "it off for readings in the air or underground.",
+            default=True,
+        ),
+        p.choice(
+            "BELOW_SEA_LEVEL",
+            "DEM below sea level",
+            "Sea floor is covered with water of 1030 kg/m³.",
+            list(_SEA),
+        ),
+    ]
+
+
+def _read_density(run: Run, layer: StationLayer) -> FloatArray:
+    """A station's own density comes first, then its zone's, then the single number."""
+    density = np.full(len(layer.stations), np.nan)
+    if run.given("DENSITY_FIELD"):
+        density = layer.points.table.numbers(run.text("DENSITY_FIELD"))[layer.used]
+    if run.given("ZONES"):
+        zones = read_shapes(run, "ZONES", layer.frame)
+        values = zones.table.numbers(run.text("ZONE_FIELD") or "density")
+        zoned = density_in_zones(layer.stations, zones.shapes, values, progress=run.progress)
+        if np.isnan(zoned).all():
+            raise InputError(
+                f"No station lies in a zone of '{zones.table.name}' that has a density; check "
+                "its CRS and its field."
+            )
+        density = np.where(np.isnan(density), zoned, density)
+    rest, single = np.isnan(density), run.number("DENSITY")
+    if rest.all():
+        run.progress.note(f"The density of the ground is {single:.0f} kg/m³.")
+    elif rest.any():
+        run.progress.warn(
+            f"{rest.sum():,} stations have no density given and get {single:.0f} kg/m³."
+        )
+    return np.where(rest, single, density)
+
+
+def _read_dem(run: Run, layer: StationLayer) -> Grid:
+    """The DEM around the stations, with its cells averaged if they would not fit in memory."""
+    # Blocks on the circle reach a little past it.
+    points, radius = layer.stations.points, 1.01 * run.number("RADIUS")
+    (west, south), (east, north) = points.min(axis=0) - radius, points.max(axis=0) + radius
+    bounds, source = (west, south, east, north), open_raster(run, "DEM")
+    window, finest = source.layout.window(layer.frame, bounds), 0.0
+    if min(window[2:]) > 0:
+        cells = source.layout.cut(window).blank_grid(layer.frame)
+        shrink = math.ceil(math.sqrt(2 * BYTES_PER_DEM_CELL * cells.values.size / memory_limit()))
+        if shrink > 1:
+            finest = (shrink + 0.5) * cells.cell_size
+            run.progress.warn(
+                f"'{source.name}' is averaged to cells of {shrink * cells.cell_size:.3g} m to fit "
+                "in memory; a smaller terrain radius would keep more detail."
+            )
+    return read_grid(run, "DEM", layer.frame, bounds=bounds, finest_cell=finest).grid

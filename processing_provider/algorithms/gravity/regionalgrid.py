@@ -1,0 +1,77 @@
+"""A grid split into its regional and residual fields."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ....core.gravity.regional import continued_regional, polynomial_regional
+from ... import parameters as p
+from ...algorithm import Algorithm, Group
+from ...layers.profiles import naming
+from ...layers.raster_output import write_grid
+from ...layers.rasters import read_grid
+from ...run import Run
+from ...styles.rasters import pseudocolour
+from ...styles.scales import FIELD, Scale
+from ._regional import POLYNOMIAL_HELP, polynomial_parameters
+
+
+class RegionalGrid(Algorithm):
+    TITLE = "Remove the regional field from a grid"
+    GROUP = Group.GRAVITY_DATA
+    HELP = f"""
+    Splits a gravity grid into the regional field of deep or distant sources and the residual of
+    local ones. The residual is what the inversions need. The regional is a polynomial surface,
+    or the field as it would be measured higher up.
+
+    {POLYNOMIAL_HELP.strip()}
+
+    Upward continuation suits large areas whose background no polynomial follows. No split is
+    unique, so compare the regional with what is known of the geology.
+    """
+
+    def declare(self) -> list[Any]:
+        return [
+            p.raster("GRID", "Gravity grid (mGal)", "Usually the complete Bouguer anomaly."),
+            p.choice(
+                "METHOD",
+                "Regional field",
+                "A polynomial uses the order; upward continuation uses the height.",
+                ["Polynomial", "Upward continuation"],
+            ),
+            *polynomial_parameters(),
+            p.number(
+                "HEIGHT",
+                "Continuation height (m)",
+                "About twice the depth of the sources to keep in the residual. If not set, a "
+                "fifth of the grid's shorter side.",
+                optional=True,
+                minimum=0,
+            ),
+            p.raster_output("OUTPUT", "Residual", "The grid less the regional field (mGal)."),
+            p.raster_output("REGIONAL", "Regional", "What was removed (mGal).", optional=True),
+        ]
+
+    def execute(self, run: Run) -> None:
+        layer, height = read_grid(run, "GRID"), run.optional_number("HEIGHT")
+        with naming(layer.name):
+            if run.choice("METHOD") == 1:
+                parts = continued_regional(layer.grid, height, progress=run.progress)
+            else:
+                if height is not None:
+                    run.progress.warn(
+                        "The height is not used; choose upward continuation to use it."
+                    )
+                parts = polynomial_regional(
+                    layer.grid,
+                    run.integer("ORDER"),
+                    robust=run.flag("ROBUST"),
+                    progress=run.progress,
+                )
+        residual, regional = parts.residual, parts.regional
+        for name, title, grid, scale in (
+            ("OUTPUT", "Residual", residual, Scale.about_zero(residual.values, "mGal")),
+            ("REGIONAL", "Regional", regional, Scale.spanning(regional.values, FIELD, "mGal")),
+        ):
+            style, title = pseudocolour(scale), f"{title} gravity"
+            write_grid(run, name, grid, layer.frame, title=title, style=style, layout=layer.layout)

@@ -1,0 +1,48 @@
+"""Rough synthetic ground, and its terrain correction summed over every cell."""
+
+import numpy as np
+
+from geoinv.core.grid import Grid
+from geoinv.core.stations import Stations
+
+G_MGAL = 6.6743e-6
+
+
+def rough_ground(size, cell, relief, *, slope=1.8, base=1500.0, seed=0):
+    """A fractal DEM whose amplitude spectrum falls as k^-slope; `relief` is its deviation."""
+    wavenumber = np.hypot(np.fft.fftfreq(size)[:, None], np.fft.rfftfreq(size))
+    wavenumber[0, 0] = np.inf
+    white = np.fft.rfft2(np.random.default_rng(seed).normal(size=(size, size)))
+    heights = np.fft.irfft2(white * wavenumber**-slope, (size, size))
+    return Grid(base + relief * heights / heights.std(), 500_000, 5_000_000, cell, cell)
+
+
+def stations_on(dem, count, *, margin=0.3, seed=1):
+    """Stations anywhere within their cells, each at its cell's height."""
+    share = np.random.default_rng(seed).uniform(margin, 1 - margin, (2, count))
+    row, column = share * np.array(dem.shape)[:, None]
+    easting, northing = dem.west + column * dem.cell_width, dem.north - row * dem.cell_height
+    height = dem.values[row.astype(int), column.astype(int)]
+    return Stations(easting, northing, np.zeros(count), height)
+
+
+def direct_sum(stations, dem, radius=np.inf, density=2670.0):
+    """Nagy's formula in its logarithmic form, for a prism on each cell within `radius`."""
+    easting, northing = dem.centres()
+    sums = []
+    for east, north, height in zip(stations.easting, stations.northing, stations.elevation):
+        used = dem.valid & (np.hypot(easting - east, northing - north) <= radius)
+        total = 0.0
+        for i, j, k in np.ndindex(2, 2, 2):
+            x = easting[used] - east + (i - 0.5) * dem.cell_width + 1e-4
+            y = northing[used] - north + (j - 0.5) * dem.cell_height + 1e-4
+            z = k * np.abs(dem.values[used] - height)
+            r = np.sqrt(x * x + y * y + z * z)
+            corner = z * np.arctan2(x * y, z * r) - x * _log(r, y, x, z) - y * _log(r, x, y, z)
+            total = total - (-1) ** (i + j + k) * corner
+        sums.append(G_MGAL * density * np.sum(total))
+    return np.array(sums)
+
+
+def _log(r, along, across, z):
+    return np.log(np.where(along > 0, r + along, (across**2 + z**2) / (r + np.abs(along))))
