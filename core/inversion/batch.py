@@ -1,0 +1,67 @@
+"""Layered inversions of many sites at once, where one bad site does not stop the rest."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from typing import Any, TypeVar
+
+from ..errors import InputError
+from ..mt.names import listed
+from ..parallel import map_tasks
+from ..progress import DEFAULT_PROGRESS, Progress
+
+Site = TypeVar("Site")
+Model = TypeVar("Model")
+
+
+def invert_each(
+    invert: Callable[[Site, Progress], Model],
+    sites: Sequence[Site],
+    noun: str,
+    *,
+    executor: Executor | None = None,
+    progress: Progress = DEFAULT_PROGRESS,
+) -> list[Model | None]:
+    """`invert` of each site, or None where it refuses. Sites have a `name`, and models a `fit`."""
+    if not sites:
+        raise InputError(f"There is no {noun} to invert; give at least one.")
+    # Another process could not be handed the caller's progress.
+    inner = progress.part(0, 1, quiet=True) if executor is None else DEFAULT_PROGRESS
+    attempt = functools.partial(_attempt, invert, inner)
+    outcomes: list[Any] = map_tasks(attempt, sites, executor=executor, progress=progress)
+    refused: dict[str, list[str]] = {}
+    missed = []
+    for name, outcome in zip((getattr(site, "name", "") for site in sites), outcomes):
+        if isinstance(outcome, str):
+            refused.setdefault(outcome, []).append(name)
+            continue
+        history = ", ".join(f"{misfit:.3g}" for misfit in outcome.fit.misfits)
+        progress.detail(f"'{name}': RMS misfit by iteration {history}")
+        if not outcome.fit.fitted:
+            missed.append(name)
+    faults = [
+        f"{noun.capitalize()}{'s' * (len(names) > 1)} {listed(names)} cannot be inverted: "
+        f"{cause[0].lower()}{cause[1:]}"
+        for cause, names in refused.items()
+    ]
+    if sum(map(len, refused.values())) == len(sites):
+        raise InputError(faults[0])
+    for fault in faults:
+        progress.warn(fault)
+    if missed:
+        progress.warn(
+            f"The target misfit is not reached at {len(missed):,} of {len(sites):,} {noun}s "
+            f"({listed(missed)}): the ground there is not layered, or the errors are too small."
+        )
+    return [None if isinstance(outcome, str) else outcome for outcome in outcomes]
+
+
+def _attempt(
+    invert: Callable[[Site, Progress], Model], progress: Progress, site: Site
+) -> Model | str:
+    try:
+        return invert(site, progress)
+    except InputError as error:
+        return str(error)

@@ -1,0 +1,123 @@
+"""Correction of the static shift of MT sites."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ....core.errors import InputError
+from ....core.mt.static_shift import (
+    MAX_DISTANCE,
+    NEIGHBOURS,
+    estimate_static_shift,
+    remove_static_shift,
+)
+from ... import parameters as p
+from ...algorithm import Algorithm, Group
+from ...layers.mt_sites import MtLayer, read_mt_sites, sites_parameter, update_mt_sites
+from ...layers.named_rows import rows_by_name
+from ...layers.tables import read_table
+from ...layers.tem_soundings import read_tem_layer, tem_parameter
+from ...reports.static_shift import write_shift_report
+from ...run import Run
+
+
+class MtStaticShift(Algorithm):
+    TITLE = "Correct MT static shift"
+    GROUP = Group.MT_DATA
+    HELP = """
+    Small bodies near a site multiply its apparent resistivity by one factor at all frequencies,
+    and leave the phase alone. This finds that factor for each site and mode and divides it out.
+    Left in, a factor of 4 makes every depth twice too great.
+
+    A site with a TEM sounding nearby is levelled on that sounding's layered model, which is the
+    only true measurement of the shift. Otherwise it takes its factors from your table. Any other
+    site is levelled on the median of its neighbours at the highest frequencies: that removes
+    scatter between close sites, but also real differences between sites that are far apart.
+
+    The factors are observed over true resistivity, recorded in shift_xy and shift_yx. They belong
+    to the layer's present axes, so for a 2D inversion it is best to rotate to the strike first. The
+    report shows the curves before and after.
+    """
+
+    def declare(self) -> list[Any]:
+        table_tip = (
+            "A row per site, with the fields site, shift_xy and shift_yx: observed over true "
+            "resistivity, so 2 halves the curve. An earlier output of this tool will do."
+        )
+        distance_tip = "A site uses the nearest TEM sounding within this distance."
+        neighbours_tip = "For sites with no TEM and no row in the table. 0 leaves those unchanged."
+        return [
+            sites_parameter(),
+            tem_parameter(
+                "A sounding without a position serves the site of its name.", optional=True
+            ),
+            p.vector("FACTORS", "Table of known shifts", table_tip, "table", optional=True),
+            *p.advanced(
+                p.number(
+                    "MAX_DISTANCE",
+                    "Greatest distance to TEM (m)",
+                    distance_tip,
+                    default=MAX_DISTANCE,
+                    minimum=0,
+                ),
+                p.number(
+                    "NEIGHBOURS",
+                    "Neighbours in the median",
+                    neighbours_tip,
+                    default=NEIGHBOURS,
+                    integer=True,
+                    minimum=0,
+                    maximum=100,
+                ),
+            ),
+            p.vector_output(
+                "OUTPUT", "Corrected sites", "The MT layer, with the factors.", "point"
+            ),
+            p.report_output(),
+        ]
+
+    def execute(self, run: Run) -> None:
+        layer = read_mt_sites(run, placed=False)
+        shifts = estimate_static_shift(
+            layer.soundings,
+            layer.easting,
+            layer.northing,
+            tem=read_tem_layer(run, layer.frame).soundings if run.given("TEM") else (),
+            table=_read_factors(run, layer) if run.given("FACTORS") else None,
+            max_distance=run.number("MAX_DISTANCE"),
+            neighbours=run.integer("NEIGHBOURS"),
+            progress=run.progress.part(0.05, 0.8),
+        )
+        corrected = [
+            remove_static_shift(each, shift.xy, shift.yx)
+            for each, shift in zip(layer.soundings, shifts)
+        ]
+        columns = {
+            "shift_xy": [shift.xy for shift in shifts],
+            "shift_yx": [shift.yx for shift in shifts],
+            "shift_from": [shift.source for shift in shifts],
+            "shift_tem": [shift.tem.sounding.name if shift.tem else "" for shift in shifts],
+        }
+        update_mt_sites(run, "OUTPUT", layer, corrected, columns, title=f"{layer.name}, unshifted")
+        if run.wants("REPORT"):
+            write_shift_report(run, layer.name, layer.soundings, corrected, shifts)
+
+
+def _read_factors(run: Run, layer: MtLayer) -> dict[str, tuple[float, float]]:
+    table, names = read_table(run, "FACTORS"), [each.name for each in layer.soundings]
+    if not (table.has("shift_xy") and table.has("shift_yx")):
+        raise InputError(f"'{table.name}' lacks the fields shift_xy and shift_yx; name them so.")
+    rows = rows_by_name(table, "", names)
+    factors = np.column_stack([table.numbers("shift_xy"), table.numbers("shift_yx")])
+    if (factors <= 0).any():
+        raise InputError(
+            f"'{table.name}' has a shift that is not above zero; give factors, where 1 means none, "
+            "not logarithms."
+        )
+    return {
+        name: (factors[row, 0], factors[row, 1])
+        for name, row in zip(names, rows)
+        if row >= 0 and np.isfinite(factors[row]).any()
+    }

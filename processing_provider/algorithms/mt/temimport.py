@@ -1,0 +1,132 @@
+"""TEM files to the TEM layer."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ....core.arrays import FloatArray
+from ....core.formats.tem_file import TemFile
+from ....core.formats.tem_files import SUFFIXES, read_tem
+from ....core.mt.names import distinct_names, listed
+from ....core.tem.loop import MODELLED_ARRAYS
+from ....core.tem.sounding import TemSounding
+from ... import parameters as p
+from ...algorithm import Algorithm, Group
+from ...layers.frame import Crs, transform
+from ...layers.import_crs import check_position, settle_crs
+from ...layers.named_rows import rows_by_name
+from ...layers.points import read_points
+from ...layers.tem_soundings import write_tem_layer
+from ...run import Run
+
+
+class TemImport(Algorithm):
+    TITLE = "Import TEM soundings"
+    GROUP = Group.MT_DATA
+    HELP = """
+    Reads transient electromagnetic (TEM) soundings into a point layer with a feature per sounding
+    and gate, for 'Invert TEM soundings' and for correcting the static shift of MT sites. Times
+    become seconds after the turn-off, voltages become V/(A·m²), and the late-time resistivity
+    (ohm·m) is added.
+
+    It reads USF (WalkTEM, terraTEM and others; repeated sweeps are stacked), TEM-FAST, Zonge AVG
+    and plain tables. In a folder, a bad file is named and skipped.
+
+    A table has a row per gate, with the columns site, x, y, time, voltage and loop_x (the
+    loop's side in m), and if known error, ramp and array (central, coincident or single). Other
+    units go in the heading, as in time_ms or voltage (uV/A).
+
+    Many instruments record no position. Give a point layer with the soundings' names to place them.
+    """
+
+    def declare(self) -> list[Any]:
+        patterns = " ".join(f"*{suffix} *{suffix.upper()}" for suffix in SUFFIXES)
+        kinds = f"TEM files ({patterns});;All files (*)"
+        positions_tip = "Points that bear the soundings' names. They replace the files' positions."
+        name_tip = "If not set, a field called site, sounding, station or name is used."
+        ramp_tip = "How long the current takes to fall, for files that do not say."
+        side_tip = "Of a square loop, for tables that do not say."
+        return [
+            p.file("INPUT", "TEM file", "Give this or a folder.", file_filter=kinds, optional=True),
+            p.folder(
+                "FOLDER", "Or a folder of TEM files", "Subfolders are not read.", optional=True
+            ),
+            p.crs("CRS", "CRS of the coordinates", "For files that do not name theirs."),
+            p.vector("POSITIONS", "Positions by name", positions_tip, "point", optional=True),
+            p.field(
+                "NAME_FIELD", "Name field", name_tip, "POSITIONS", optional=True, numeric=False
+            ),
+            p.number("LOOP_SIZE", "Loop side (m)", side_tip, optional=True, minimum=0.1),
+            p.number("RAMP", "Turn-off ramp (µs)", ramp_tip, optional=True, minimum=0),
+            p.vector_output("OUTPUT", "TEM soundings", "A point per sounding and gate.", "point"),
+        ]
+
+    def execute(self, run: Run) -> None:
+        path, ramp = run.path(run.one_of("INPUT", "FOLDER")), run.optional_number("RAMP")
+        files = read_tem(
+            path,
+            loop_size=run.optional_number("LOOP_SIZE"),
+            ramp=None if ramp is None else ramp / 1e6,
+            progress=run.progress.part(0, 0.7),
+        )
+        soundings = [each for file in files for each in file.soundings]
+        crs, places = _own_places(run, files)
+        if run.given("POSITIONS"):
+            crs = _place_by_name(run, soundings, crs, places)
+        soundings = _reported(run, soundings, np.isfinite(places[0]))
+        write_tem_layer(run, "OUTPUT", soundings, places, crs, title=f"TEM {path.stem}")
+
+
+def _own_places(run: Run, files: list[TemFile]) -> tuple[Crs, FloatArray]:
+    """The first CRS among the files, and the soundings' x and y in it."""
+    first, parts = run.crs("CRS"), []
+    for file in files:
+        places = np.array([(each.x, each.y) for each in file.soundings]).T
+        known = np.isfinite(places).all(axis=0)
+        places[:, ~known] = np.nan
+        if known.any():
+            crs = settle_crs(run, file.name, file.crs)
+            if crs.isValid() or not run.given("POSITIONS"):
+                check_position(run, file.name, crs, *places[:, known])
+            first = first if first.isValid() else crs
+            places[:, known] = transform(
+                *places[:, known], crs, first, run.context.transformContext()
+            )
+        parts.append(places)
+    return first, np.hstack(parts)
+
+
+def _place_by_name(run: Run, soundings: list[TemSounding], crs: Crs, places: FloatArray) -> Crs:
+    """Overwrite `places` from `POSITIONS`, whose CRS serves if there is none yet."""
+    points = read_points(run, "POSITIONS")
+    crs = crs if crs.isValid() else points.table.crs
+    rows = rows_by_name(points.table, run.text("NAME_FIELD"), [each.name for each in soundings])
+    found = rows >= 0
+    chosen = points.select(rows[found])
+    places[:, found] = points.frame.from_frame(chosen.easting, chosen.northing, crs)
+    run.progress.note(f"{found.sum():,} soundings take their positions from '{points.table.name}'.")
+    return crs
+
+
+def _reported(run: Run, soundings: list[TemSounding], placed: Any) -> list[TemSounding]:
+    """The soundings with names that differ, once the log has said what needs attention."""
+    names = distinct_names([each.name for each in soundings])
+    if renamed := [name for name, each in zip(names, soundings) if name != each.name]:
+        run.progress.warn(f"Soundings share a name; the repeats are called {listed(renamed)}.")
+    if lost := [name for name, has_place in zip(names, placed) if not has_place]:
+        run.progress.warn(
+            f"Soundings without a position do not show on the map ({listed(lost)}); they can "
+            f"still be inverted, or placed through '{run.label('POSITIONS')}'."
+        )
+    if arrays := sorted({each.loop.array for each in soundings} - set(MODELLED_ARRAYS)):
+        run.progress.warn(
+            f"Soundings with the array {listed(arrays)} are kept, but cannot be inverted."
+        )
+    gates = sum(map(len, soundings))
+    run.progress.note(
+        f"Read {len(soundings):,} sounding{'s' * (len(names) > 1)} with {gates:,} gates."
+    )
+    return [replace(each, name=name) for each, name in zip(soundings, names)]
