@@ -1,0 +1,257 @@
+"""A block model of density from gravity data."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from enum import Enum
+
+import numpy as np
+
+from ...arrays import FloatArray
+from ...errors import InputError, TooLargeError
+from ...grid import Grid
+from ...inversion.statistics import rms
+from ...progress import DEFAULT_PROGRESS, Progress
+from ...stations import Stations
+from ..noise import noise_target
+from . import methods
+from .forward import GravityOperator
+from .investigation import TEST_SHARE, investigation_depth
+from .mesh import MOST_LAYERS
+from .model import DensityModel, colour_range
+from .prior import DEPTH_EXPONENT, Smoother, depth_variance
+from .problem import Bounds, Problem
+from .regional import Regional, choose_regional, regional_basis
+from .survey import Survey, lay_out, spread
+
+MOST_SVD_DATA = 2500
+
+
+class DensityMethod(Enum):
+    OCCAM = "Occam (smooth)"
+    SVD = "SVD with adaptive damping (small models)"
+    COMPACT = "Compact (sharp bodies)"
+
+
+_METHODS = {
+    DensityMethod.OCCAM: methods.occam,
+    DensityMethod.SVD: methods.damped_svd,
+    DensityMethod.COMPACT: methods.compact,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class DensityInversion:
+    """Fields are in mGal and have the shape of the data's values.
+
+    predicted: the gravity of the model and of its padding, plus `regional`.
+    misfits: RMS in units of the errors, from the reference model to the result.
+    """
+
+    model: DensityModel
+    predicted: FloatArray
+    regional: FloatArray
+    rms: float
+    noise: float
+    misfits: tuple[float, ...]
+    reached_target: bool
+
+
+def invert_density(
+    data: Grid | Stations,
+    *,
+    method: DensityMethod = DensityMethod.OCCAM,
+    noise: float | None = None,
+    background: float | None = None,
+    min_density: float | None = None,
+    max_density: float | None = None,
+    reference: DensityModel | None = None,
+    dem: Grid | None = None,
+    regional: Regional = Regional.AUTOMATIC,
+    cell_size: float | None = None,
+    max_depth: float | None = None,
+    layers: int | None = None,
+    padding: float | None = None,
+    depth_exponent: float = DEPTH_EXPONENT,
+    progress: Progress = DEFAULT_PROGRESS,
+) -> DensityInversion:
+    """The densities (kg/m³) that explain a Bouguer or residual anomaly (mGal) to its noise.
+
+    Whatever is None is chosen from the data. The model stays near `reference`, or else near
+    `background`; without either, it and its bounds are contrasts. Lengths are in metres.
+    """
+    if background is None:
+        background = reference.background if reference else 0.0
+    _check_mesh(cell_size, max_depth, layers, padding, depth_exponent)
+    bounds = _contrast_bounds(background, min_density, max_density)
+    survey = lay_out(
+        data,
+        dem,
+        cell_size=cell_size,
+        max_depth=max_depth,
+        layers=layers,
+        padding=padding,
+        most_data=0.9 * MOST_SVD_DATA if method is DensityMethod.SVD else math.inf,
+        progress=progress,
+    )
+    mesh, stations = survey.mesh, survey.stations
+    if method is DensityMethod.SVD and len(stations) > MOST_SVD_DATA:
+        raise TooLargeError(
+            f"SVD takes at most {MOST_SVD_DATA:,} data and there are {len(stations):,}; use "
+            "Occam's method, or a grid with the cell size left unset."
+        )
+    estimated = noise is None and stations.error is None
+    slack = 1.25 if estimated else 1.05 + 1 / math.sqrt(len(stations))
+    noise = noise_target(data, noise, progress=progress)
+    errors = _errors(data, survey, noise)
+    if regional is Regional.AUTOMATIC:
+        regional = choose_regional(stations, progress)
+    operator = GravityOperator(mesh, stations, progress=progress.part(0.0, 0.1))
+    basis = regional_basis(stations, errors, regional)
+    problem = Problem(operator, stations, errors, basis, survey.clearance)
+    start = reference.contrast_on(mesh) if reference else np.zeros((mesh.shape[0], 1, 1))
+    task = methods.Task(
+        problem,
+        np.broadcast_to(np.clip(start, *bounds) if bounds else start, mesh.shape),
+        depth_variance(mesh, depth_exponent, survey.clearance),
+        Smoother(mesh, max(mesh.ground.cell_size, survey.spacing / 2)),
+        bounds,
+        slack,
+        progress.part(0.1, 0.97),
+    )
+    contrast = _solve(task, method)
+    model = _model(data, survey, contrast + background, background, errors, progress)
+    predicted, trend = _fields(data, survey, problem, contrast)
+    residual = (data.values - predicted)[np.isfinite(data.values)]
+    misfit = rms(residual / (errors if isinstance(data, Stations) else noise))
+    _judge(task, contrast, misfit, rms(residual))
+    misfits = (*task.misfits, misfit)
+    return DensityInversion(model, predicted, trend, rms(residual), noise, misfits, misfit <= slack)
+
+
+def _check_mesh(
+    cell_size: float | None,
+    max_depth: float | None,
+    layers: int | None,
+    padding: float | None,
+    depth_exponent: float,
+) -> None:
+    for name, length in (("cell size", cell_size), ("model's depth", max_depth)):
+        if length is not None and not 0 < length < 1e7:
+            raise InputError(f"The {name} is {length:g} m; give one above 0, or leave it unset.")
+    if layers is not None and layers not in range(1, MOST_LAYERS + 1):
+        raise InputError(f"There cannot be {layers} layers; give from 1 to {MOST_LAYERS}.")
+    if padding is not None and not 0 <= padding < 1e7:
+        raise InputError(f"The padding is {padding:g} m; give 0 or more, or leave it unset.")
+    if not 0 <= depth_exponent <= 4:
+        raise InputError(f"The depth weighting is {depth_exponent:g}; give one from 0 to 4.")
+
+
+def _contrast_bounds(background: float, least: float | None, most: float | None) -> Bounds | None:
+    if not (background == 0 or 25 < background < 25_000):
+        raise InputError(
+            f"The background density is {background:g}; give it in kg/m³, such as 2670, or "
+            "leave it unset for a model of contrasts."
+        )
+    if least is None and most is None:
+        return None
+    lower, upper = -math.inf if least is None else least, math.inf if most is None else most
+    if not lower < upper:
+        raise InputError(
+            f"The least density ({lower:g}) is not below the greatest ({upper:g}); swap them."
+        )
+    if not lower <= background <= upper:
+        raise InputError(
+            f"The density bounds ({lower:g} to {upper:g} kg/m³) leave out the background "
+            f"({background:g}); give all three as densities, or all as contrasts."
+        )
+    return np.array(lower - background), np.array(upper - background)
+
+
+def _errors(data: Grid | Stations, survey: Survey, noise: float) -> FloatArray:
+    """The standard error (mGal) of each fitted datum."""
+    own = survey.stations.error
+    if own is not None:
+        if not (own > 0).all():
+            raise InputError("Some stations have an error of 0 or less; give each a positive one.")
+        return np.asarray(own * noise * rms(1 / own))
+    if isinstance(data, Grid) and survey.averaged is not None:
+        # The scatter within the columns, which no model can fit, has used up part of the noise.
+        scatter = rms((data.values - spread(survey.averaged, data))[data.valid])
+        least = noise * data.cell_size / survey.averaged.cell_size
+        noise = math.sqrt(max(noise**2 - scatter**2, least**2))
+    return np.full(len(survey.stations), noise)
+
+
+def _solve(task: methods.Task, method: DensityMethod) -> FloatArray:
+    task.log(rms(task.problem.residual(task.reference)), "before fitting")
+    if task.misfits[0] > 1.02:
+        return _METHODS[method](task)
+    task.progress.warn(
+        "The data hold no anomaly above their noise, so the model is the one it started from; "
+        "check the field, the noise and the regional."
+    )
+    return task.reference
+
+
+def _model(
+    data: Grid | Stations,
+    survey: Survey,
+    density: FloatArray,
+    background: float,
+    errors: FloatArray,
+    progress: Progress,
+) -> DensityModel:
+    mesh, side = survey.inner_mesh, TEST_SHARE * survey.width
+    density = np.array(survey.cropped(density))
+    strongest = float(np.abs(density - background).max())
+    seen = investigation_depth(
+        mesh, survey.stations, errors, side, strongest, survey.clearance, progress
+    )
+    if isinstance(data, Grid):
+        measured = (survey.averaged or data).sample(*mesh.ground.centres(), order=0)
+        density[:, np.isnan(measured)] = seen[np.isnan(measured)] = np.nan
+    progress.note(
+        f"The depth of investigation is typically {np.nanmedian(seen):,.0f} m: deeper in the "
+        f"model, a {side:,.0f} m cube of {strongest:,.0f} kg/m³ would be lost in the noise."
+    )
+    return DensityModel(mesh, density, background, colour_range(density, background), seen)
+
+
+def _fields(
+    data: Grid | Stations, survey: Survey, problem: Problem, contrast: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The predicted and the regional field, where the data are."""
+    gravity = problem.operator.forward(contrast)
+    left = (problem.stations.values - gravity) / problem.errors
+    trend = (left - problem.detrended(left)) * problem.errors
+
+    def placed(values: FloatArray) -> FloatArray:
+        if isinstance(data, Stations):
+            return values
+        fitted = survey.averaged or data
+        cells = np.full(fitted.shape, np.nan)
+        cells[fitted.valid] = values
+        return cells if fitted is data else spread(fitted.with_values(cells), data)
+
+    return placed(gravity + trend), placed(trend)
+
+
+def _judge(task: methods.Task, contrast: FloatArray, misfit: float, mgal: float) -> None:
+    fit = f"{mgal:.3g} mGal RMS, {misfit:.3g} times the noise"
+    if misfit > task.slack:
+        remedies = ["raise the noise", "look for bad data in the residual"]
+        remedies += ["widen the density bounds"] * (task.bounds is not None)
+        remedies += ["use smaller cells"]
+        task.progress.warn(
+            f"The target misfit was not reached; the best fit is {fit}. "
+            f"{', '.join(remedies[:-1]).capitalize()} or {remedies[-1]}."
+        )
+    else:
+        task.progress.note(f"The model fits the data to {fit}.")
+    if np.abs(contrast).max() > methods.IMPOSSIBLE_CONTRAST:
+        task.progress.warn(
+            f"The model has contrasts of up to {np.abs(contrast).max():,.0f} kg/m³, which no rock "
+            "has; check that the data are a Bouguer anomaly in mGal, and the noise and the depth."
+        )

@@ -1,0 +1,57 @@
+"""The depth below which a survey says nothing."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...arrays import FloatArray
+from ...progress import DEFAULT_PROGRESS, Progress
+from ...stations import Stations
+from ..prism import G_MGAL
+from .convolution import Convolution, even_period
+from .mesh import Mesh
+
+# The test cube's side, as a share of the survey's width.
+TEST_SHARE = 0.08
+_DETECTION = 3.0
+_DEPTHS = 14
+
+
+def investigation_depth(
+    mesh: Mesh,
+    stations: Stations,
+    errors: FloatArray,
+    side: float,
+    contrast: float,
+    clearance: float = 0.0,
+    progress: Progress = DEFAULT_PROGRESS,
+) -> FloatArray:
+    """For each column, the greatest depth (m) at which the stations would notice a test cube.
+
+    The cube, of `side` (m) and `contrast` (kg/m³), is noticed if its anomaly, less a constant,
+    adds up over the stations to three standard errors. The depth is at most the mesh's.
+    """
+    ground, (rows, columns) = mesh.ground, mesh.ground.shape
+    row, column = np.round(ground.position(stations.easting, stations.northing)).astype(int)
+    weights = np.zeros((rows, columns, 1))
+    np.add.at(weights, (row.clip(0, rows - 1), column.clip(0, columns - 1), 0), errors**-2.0)
+    y = np.arange(even_period(rows) // 2 + 1)[:, None] * ground.cell_height
+    x = np.arange(even_period(columns) // 2 + 1) * ground.cell_width
+    found = np.zeros(ground.shape)
+    depths = np.geomspace(min(side, mesh.max_depth) / 2, mesh.max_depth, _DEPTHS)
+    previous = None
+    for index, depth in enumerate(depths):
+        progress.check()
+        z = depth + clearance
+        anomaly = G_MGAL * contrast * side**3 * z / (x * x + y * y + z * z) ** 1.5
+        kernels = np.stack([anomaly, anomaly**2], axis=-1)[..., None]
+        sums = Convolution(kernels, ground.shape).forward(weights)[:rows, :columns]
+        power = sums[..., 1] - sums[..., 0] ** 2 / weights.sum()
+        margin = np.log(np.maximum(power, 1e-9) / _DETECTION**2)
+        if previous is not None:
+            lost = (previous >= 0) & (margin < 0)
+            share = previous[lost] / (previous[lost] - margin[lost])
+            found[lost] *= (depth / depths[index - 1]) ** share
+        found[margin >= 0] = depth
+        previous = margin
+    return found

@@ -1,0 +1,62 @@
+"""The regional field that is solved together with the model."""
+
+from __future__ import annotations
+
+from enum import Enum
+
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from ...arrays import FloatArray
+from ...progress import Progress
+from ...stations import Stations
+from ..polynomial import fit_polynomial, polynomial_basis
+
+# A level or tilt under this share of the anomalies' range may be their own far field.
+_NEGLIGIBLE = 0.15
+
+
+class Regional(Enum):
+    """The value is the polynomial's order."""
+
+    AUTOMATIC = "automatic"
+    NONE = None
+    CONSTANT = 0
+    PLANE = 1
+    QUADRATIC = 2
+    CUBIC = 3
+
+
+def choose_regional(stations: Stations, progress: Progress) -> Regional:
+    """None for a residual, which comes back to zero at the survey's rim; otherwise a plane."""
+    rim = stations.select(_rim_distance(stations.points) <= 0)
+    plane = fit_polynomial(rim.easting, rim.northing, rim.values, 1, robust=True)
+    trend = plane(stations.easting, stations.northing)
+    slack = _NEGLIGIBLE * np.ptp(stations.values - trend)
+    low, high = np.percentile(rim.values, [10, 90])
+    if np.ptp(trend) <= slack and low - slack <= 0 <= high + slack:
+        progress.note("The data come back to zero at the survey's rim, so no regional is solved.")
+        return Regional.NONE
+    progress.note(
+        f"The data run from {low:.4g} to {high:.4g} mGal at the survey's rim, so a regional "
+        "plane is solved with the model; choose no regional if they are a residual already."
+    )
+    return Regional.PLANE
+
+
+def regional_basis(stations: Stations, errors: FloatArray, regional: Regional) -> FloatArray:
+    """Orthonormal columns that span the regional fields, in units of the errors."""
+    if not isinstance(regional.value, int):
+        return np.zeros((len(stations), 0))
+    basis = polynomial_basis(stations.easting, stations.northing, regional.value)
+    return np.asarray(np.linalg.qr(basis / errors[:, None])[0])
+
+
+def _rim_distance(points: FloatArray) -> FloatArray:
+    """Distance (m) inwards from a band along the hull that holds a fifth of the points."""
+    points = points - points.mean(axis=0)
+    distance = np.full(len(points), np.inf)
+    for *normal, offset in ConvexHull(points, qhull_options="QJ").equations:
+        distance = np.minimum(distance, -(points @ normal + offset))
+    # The slack keeps a whole row of a grid together.
+    return np.asarray(distance - np.percentile(distance, 20) - 1e-6 * np.ptp(points))
