@@ -10,10 +10,10 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..progress import DEFAULT_PROGRESS, Progress
-from .delimited import refuse_cut_number, require_room
+from .delimited import require_room
 from .sidecars import MAX_SIDECAR_BYTES, beside
 from .table import Cells, TextTable, is_number, typed_table
-from .text import is_blank, parse_number, read_text
+from .text import check_last_value, is_blank, parse_number, read_text
 
 _DEFINITION = re.compile(r"(?i)\s*DEFN\s*\d*\s*ST\s*=\s*RECO?R?D\s*,\s*RT\s*=\s*(\w*)\s*;(.*)")
 _FORMAT = re.compile(r"(?i)(\d{0,9})\s*([AIFEDGLX])(\d{0,9})(?:\.\d+)?")
@@ -53,7 +53,7 @@ def read_aseg_gdf2(
     if record and fields[0].name.upper() == "RT" and numbers:
         fields = fields if lines[numbers[0] - 1].startswith(record) else fields[1:]
     rows = _rows(lines, numbers, fields, f"'{data.name}'", f"'{definitions.name}'", progress)
-    refuse_cut_number(rows, lines, data.name, progress)
+    check_last_value([row[-1] for row in rows[-500:]], lines[-1], data.name, progress)
     progress.note(f"'{data.name}' is ASEG-GDF2 with {len(rows):,} records of {len(fields)} fields.")
     preamble = [line for line in lines[:200] if line.startswith(others)]
     names, units = [each.name for each in fields], [each.unit for each in fields]

@@ -62,6 +62,8 @@ def find_coordinates(
         distance = [Pair(name, "") for name in table.columns if is_distance(name)]
         pair = next(iter(pairs or (distance if projected is None else [])), None) or _ask(table)
     x, y = (_values(table, name, progress) for name in (pair.x, pair.y))
+    if pair.geographic:
+        x, y = _signed(x, pair.x, {"w", "west"}), _signed(y, pair.y, {"s", "south"})
     if not np.isfinite(x + y).any():
         raise InputError(
             f"No row of '{table.name}' has numbers in both '{pair.x}' and '{pair.y or pair.x}'; "
@@ -87,6 +89,15 @@ def parse_angle(text: str) -> float | None:
         return number
     negative = parts[2] == "-" or (parts[1] or parts[6]) in ("S", "W")
     return (-1 if negative else 1) * (degrees + minutes / 60 + seconds / 3600)
+
+
+def _signed(degrees: FloatArray, name: str, hemisphere: set[str]) -> FloatArray:
+    """Degrees under a name such as "Latitude (S)" are negative, with or without their sign."""
+    return (
+        -np.abs(degrees)
+        if hemisphere & set(words(name)) and not {"n", "e"} & set(words(name))
+        else degrees
+    )
 
 
 def _lookup(table: TextTable, given: str) -> str:
@@ -146,7 +157,8 @@ def _guess(table: TextTable, on_map: bool) -> Pair:
 def _is_label(column: FloatArray, following: FloatArray, remaining: int) -> bool:
     """Whether whole numbers count the rows, or stand before decimal coordinates and a value."""
     counts = column.size > 2 and bool((np.diff(column) == 1).all())
-    return not (column % 1).any() and (counts or (remaining > 3 and bool((following % 1).any())))
+    signs = counts + (remaining > 3) + bool((following % 1).any())
+    return not (column % 1).any() and signs >= 2
 
 
 def _ask(table: TextTable) -> Pair:

@@ -12,10 +12,12 @@ from ..progress import DEFAULT_PROGRESS, Progress
 from .separators import SEPARATOR_NAMES, SPACES, aligned_cells, records
 from .table import Cells, TextTable, is_number, list_lines, typed_table
 from .table_layout import Layout, find_header, find_layout
-from .text import read_text
+from .text import check_last_value, read_text
 
 MAX_COLUMNS = 1900
-_SUMMARY = re.compile(r"(?i)(?:grand |sub)?(?:totals?|sum|summe|mean|average|count|min|max):?")
+_SUMMARY = re.compile(
+    r"(?i)(?:grand |sub)?(?:totals?|sum|summe|mean|average|count|min|max|end|eof):?"
+)
 _BYTES_PER_CELL = 130
 
 
@@ -50,7 +52,7 @@ def split_table(lines: Sequence[str], name: str, progress: Progress) -> Cells:
     require_room(name, len(lines), width)
     rows, numbers = _body(lines, layout, name, progress)
     rows = _evened(rows, numbers, lines, layout, width, name, progress)
-    refuse_cut_number(rows, lines, name, progress)
+    check_last_value([row[-1] for row in rows[-500:]], lines[-1], name, progress)
     progress.note(
         f"'{name}' has {len(rows):,} rows from line {numbers[0]}, separated by "
         f"{SEPARATOR_NAMES[layout.separator]}, {'under a' if names else 'with no'} header."
@@ -66,24 +68,6 @@ def require_room(name: str, rows: int, columns: int) -> None:
             "fewer or, if it is a grid, use 'Import grid'."
         )
     require_memory(float(_BYTES_PER_CELL * rows * columns), f"Reading '{name}'", "split the file")
-
-
-def refuse_cut_number(
-    rows: Sequence[Sequence[str]], lines: Sequence[str], name: str, progress: Progress
-) -> None:
-    """Notice a file that stops within its last value, by that value's missing digits."""
-    if len(rows) < 4 or not lines[-1].strip() or not lines[-1].endswith(rows[-1][-1]):
-        return
-    *others, last = (len(re.sub(r"^[^.,]*", "", row[-1].strip())) for row in rows[-500:])
-    if last < min(others) and is_number(rows[-2][-1]):
-        message = (
-            f"'{name}' seems cut off in its last value ('{rows[-1][-1].strip()}', line "
-            f"{len(lines)}); get a complete copy or, if it is whole, end that line with Enter."
-        )
-        # Among few rows, a shorter number may be chance.
-        if len(rows) > 50 and len(set(others)) == 1:
-            raise InputError(message)
-        progress.warn(message)
 
 
 def _body(
@@ -152,7 +136,7 @@ def _evened(
             f"'{name}' is cut off: its last row (line {numbers[-1]}) has {len(rows[-1])} of "
             f"{layout.width} values; get a complete copy, or delete that line."
         )
-    if uneven and layout.separator == SPACES:
+    if uneven and layout.separator == SPACES and all("  " in lines[numbers[i] - 1] for i in uneven):
         aligned = aligned_cells([lines[number - 1] for number in numbers], width)
         if aligned:
             return list(aligned)

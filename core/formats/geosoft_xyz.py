@@ -15,13 +15,12 @@ from .table import TextTable, typed_table
 
 _MARKER = re.compile(
     r"""(?ix)\s*"?(line|tie|trend|test|base|random|special)[\s:]*([a-z]{0,2}-?\d[\w.:-]*)"?
-    (?:\s+/.*|[\s,;]*)"""
+    ((?:\s+\w[\w/.:-]*){0,3})(?:\s+/.*|[\s,;]*)"""
 )
 
 
 def is_geosoft_xyz(lines: Sequence[str]) -> bool:
-    kinds = (_MARKER.fullmatch(line) for line in lines[:2000] if len(line) < 200)
-    return any(kind and kind[1].lower() in ("line", "tie") for kind in kinds)
+    return any(found[1].lower() in ("line", "tie") for found in _markers(lines[:2000]).values())
 
 
 def parse_geosoft_xyz(
@@ -35,7 +34,7 @@ def parse_geosoft_xyz(
 
     The first is `line_marker` if the file has a column named `line` of its own.
     """
-    markers = {i: found for i, line in enumerate(lines) if (found := _MARKER.fullmatch(line))}
+    markers = _markers(lines)
     rest = ["" if index in markers else line for index, line in enumerate(lines)]
     cells = split_table(rest, name, progress.part(0, 0.4))
     table = typed_table(cells, progress.part(0.4, 1), dummy=dummy)
@@ -53,3 +52,19 @@ def parse_geosoft_xyz(
         columns[title] = np.array([None, *values], object)[above]
     progress.note(f"'{name}' is a Geosoft XYZ file with {len(markers):,} survey lines.")
     return replace(table, columns=columns)
+
+
+def _markers(lines: Sequence[str]) -> dict[int, re.Match[str]]:
+    """The markers by the index of their line.
+
+    One with more words, such as its flight and date, is told from a row with a line's name in
+    its first column by the row of numbers that follows it.
+    """
+    markers = {}
+    for index, line in enumerate(lines):
+        if found := _MARKER.fullmatch(line):
+            below = (each.strip() for each in lines[index + 1 : index + 10])
+            row = next((each for each in below if each and not each.startswith("/")), "")
+            if not found[3] or (found[1].lower() in ("line", "tie") and re.match(r"[-+*\d]", row)):
+                markers[index] = found
+    return markers

@@ -13,7 +13,7 @@ from ..arrays import FloatArray
 from ..errors import InputError, TooLargeError
 from ..memory import require_memory
 from ..progress import Progress
-from .text import parse_number
+from .text import check_last_value, parse_number
 
 MAX_CELLS = 200_000_000
 # Reading, converting, styling and writing each hold a copy.
@@ -99,6 +99,7 @@ def text_values(text: str, count: int, name: str, progress: Progress) -> FloatAr
         start = end
     values = np.concatenate(parts)
     check_count(name, values.size, count)
+    check_last_value(text[-4000:].split()[-min(count, 100) :], text, name, progress)
     return values
 
 

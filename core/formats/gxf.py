@@ -95,7 +95,11 @@ class _Header:
     def words(self, label: str, line: int = 0) -> list[str]:
         block = next((text for key, text in self._blocks.items() if label.startswith(key)), "")
         lines = [each for each in block.split("\n") if each.strip()]
-        found = re.findall(r'"([^"]*)"|([^\s,]+)', lines[line]) if line < len(lines) else []
+        text = "".join(lines[line : line + 1])
+        # A comma separates values, unless it is plainly a decimal mark.
+        if re.fullmatch(r"[\s\d,eE+-]+", text) and len(text.split()) >= 1 + (label == "TRANSFORM"):
+            text = re.sub(r",(?=\d)", ".", text)
+        found = re.findall(r'"([^"]*)"|([^\s,]+)', text)
         return [quoted or bare for quoted, bare in found]
 
     def word(self, label: str, position: int = 0) -> str:

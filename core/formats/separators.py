@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -24,6 +24,11 @@ SEPARATOR_NAMES = {
     SPACES: "spaces",
 }
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell holds a number, or an angle with a degree sign."""
+    return is_number(cell) or re.match(r"\W{0,3}[NSEW]?\W{0,3}\d+(?:[.,]\d+)? ?°", cell) is not None
 
 
 def split_line(line: str, separator: str) -> list[str]:
@@ -82,16 +87,17 @@ def aligned_cells(lines: Sequence[str], count: int) -> list[list[str]] | None:
     return [[line[start:end].strip() for start, end in spans] for line in lines]
 
 
-def _agreeing_rows(lines: Sequence[str], separator: str) -> int:
-    widths: Counter[int] = Counter()
+def _agreeing_rows(lines: Sequence[str], separator: str) -> float:
+    widths: dict[int, float] = defaultdict(float)
     for line in lines:
         if separator != SPACES and (separator not in line or _misleads(line, separator)):
             continue
         cells = split_line(line, separator)
         if separator == SPACES and any(cell.endswith((",", ";")) for cell in cells[:2]):
             continue
-        if any(is_number(cell) or "°" in cell for cell in cells):
-            widths[len(cells)] += 1
+        share = sum(map(is_value, cells)) / len(cells)
+        # Any sentence splits at spaces, so such a line counts by how much of it is numbers.
+        widths[len(cells)] += share**2 if separator == SPACES else share > 0
     return max(widths.values(), default=0)
 
 

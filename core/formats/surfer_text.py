@@ -14,7 +14,7 @@ def read_surfer_text(path: Path, *, progress: Progress = DEFAULT_PROGRESS) -> Gr
     *header, body = read_text(path, progress=progress).split(None, 9)
     if len(header) < 9:
         raise cut_off(path.name, "it ends within its header")
-    numbers = text_values(" ".join(header[1:7]), 6, path.name, progress.part(0, 0)).tolist()
+    numbers = text_values(" ".join([*header[1:7], ""]), 6, path.name, progress.part(0, 0)).tolist()
     if not all(size.is_integer() and size > 1 for size in numbers[:2]):
         raise cut_off(path.name, "its header does not give two or more columns and rows")
     columns, rows = int(numbers[0]), int(numbers[1])

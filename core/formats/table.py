@@ -177,7 +177,9 @@ class _Column:
         if None in irregular.values():
             joined = "\n".join(text for text in texts if irregular.get(text, 0) is not None)
         known = values[np.isfinite(values)]
-        return values, unread, not re.search("[.eEdD]", joined) and not (known % 1).any()
+        # The sign of -0 degrees, before a column of minutes, would not survive as an integer.
+        whole = not (re.search("[.eEdD]", joined) or np.signbit(known[known == 0]).any())
+        return values, unread, whole and not (known % 1).any()
 
     def _decimal_mark(self, joined: str, in_file: Counter[str]) -> str:
         """The column's own mark where its numbers show one; 1,234 alone does not."""

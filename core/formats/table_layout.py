@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..errors import InputError
-from .separators import SPACES, find_separator, split_line
+from .separators import SPACES, find_separator, is_value, split_line
 from .table import is_number
 from .text import is_blank
 
@@ -36,15 +36,13 @@ class Layout:
     def count(self, cells: Sequence[str]) -> tuple[int, int]:
         """How many of the numeric columns hold a number, and how many a word."""
         filled = [cells[i] for i in self.numeric if i < len(cells) and not is_blank(cells[i])]
-        numbers = sum(map(_is_value, filled))
+        numbers = sum(map(is_value, filled))
         return numbers, len(filled) - numbers
 
     def is_comment(self, line: str) -> bool:
-        return not self.hashed_rows and _COMMENT.match(line) is not None
-
-
-def _is_value(cell: str) -> bool:
-    return is_number(cell) or re.match(r"\W*[NSEW]?\W*\d+ ?°", cell) is not None
+        if self.hashed_rows or not _COMMENT.match(line):
+            return False
+        return 0 in self.numeric or not re.match(rf"#\d+[{self.separator}]", line)
 
 
 def find_layout(lines: Sequence[str], name: str) -> Layout:
@@ -65,14 +63,16 @@ def find_layout(lines: Sequence[str], name: str) -> Layout:
             f"'{name}' has no rows of numbers; check that it is a table, and is complete."
         )
     split = (split_line(line, separator) for line in sample)
-    rows = [row for row in split if any(map(_is_value, row))]
-    widths = Counter(map(len, rows))
-    # A row counts by its cells, so that a few rows of data outweigh a longer heading.
-    width = max(widths, key=lambda each: widths[each] * each)
+    rows = [row for row in split if any(map(is_value, row))]
+    widths: dict[int, float] = defaultdict(float)
+    for row in rows:
+        # A few rows of numbers outweigh a longer heading.
+        widths[len(row)] += sum(map(is_value, row)) ** 2 / len(row)
+    width = max(widths, key=widths.__getitem__)
     numeric = []
     for index, column in enumerate(zip(*(row for row in rows if len(row) == width))):
         filled = [cell for cell in column if not is_blank(cell)]
-        if filled and 2 * sum(map(_is_value, filled)) >= len(filled):
+        if filled and 2 * sum(map(is_value, filled)) >= len(filled):
             numeric.append(index)
     layout = Layout(separator, width, numeric, hashed_rows)
     return Layout(separator, width, numeric, hashed_rows, _first_row(lines, layout, name))
@@ -116,7 +116,7 @@ def find_header(above: Sequence[str], layout: Layout, name: str) -> tuple[list[s
         elif _fits(cells, layout):
             candidates.append(cells)
         elif not (candidates or layout.is_comment(line) or layout.separator == SPACES) and (
-            len(named) > 2 and line is lines[-1] and not any(map(is_number, named))
+            line is lines[-1] and _like_names(named)
         ):
             raise InputError(
                 f"The header of '{name}' names {len(cells)} columns but its rows have "
@@ -125,8 +125,16 @@ def find_header(above: Sequence[str], layout: Layout, name: str) -> tuple[list[s
             )
         elif candidates:
             break
+    if not candidates and len(units) == layout.width:
+        return units, []
     # Group titles repeat or leave gaps, so the names are the row with the most different cells.
     return max(candidates, key=lambda cells: len(set(cells) - {""}), default=[]), units
+
+
+def _like_names(cells: Sequence[str]) -> bool:
+    """Not so for a title with a comma in it."""
+    single_words = len(cells) == 2 and not any(" " in cell for cell in cells)
+    return (len(cells) > 2 or single_words) and not any(map(is_number, cells))
 
 
 def _fits(cells: Sequence[str], layout: Layout) -> bool:

@@ -7,6 +7,7 @@ import contextlib
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from pathlib import Path
 
 from ..errors import InputError, TooLargeError
@@ -42,6 +43,8 @@ _LOOKALIKES = str.maketrans(
     | dict.fromkeys("\u00a0\u2009\u202f", " ")
     | {"\u2019": "'"}
 )
+# Persian writes a slash as its decimal mark; dates have two.
+_PERSIAN_DECIMAL = re.compile(r"(?<![\d/])([۰-۹]+)/([۰-۹]+)(?![\d/])")
 _BLANKS = frozenset(
     [
         "",
@@ -154,13 +157,29 @@ def plain_digits(text: str) -> str:
     """`text` with ASCII digits, signs and spaces in place of those of other scripts."""
     if text.isascii():
         return text
-    text = text.translate(_LOOKALIKES)
+    text = _PERSIAN_DECIMAL.sub(r"\1.\2", text.translate(_LOOKALIKES))
     return re.sub(r"(?![0-9])\d", lambda digit: str(unicodedata.decimal(digit[0])), text)
 
 
 def is_blank(text: str) -> bool:
     """Whether a cell among numbers says that it has none: empty, *, NaN, N/A and the like."""
     return plain_digits(text).strip().strip("*").lower() in _BLANKS
+
+
+def check_last_value(values: Sequence[str], text: str, name: str, progress: Progress) -> None:
+    """Notice a file whose `text` stops within the last of `values`, by its missing digits."""
+    if len(values) < 4 or text[-1:].isspace() or not (text and text.endswith(values[-1])):
+        return
+    *others, last = (len(re.sub(r"^[^.,]*", "", value.strip())) for value in values[-500:])
+    if last < min(others) and parse_number(values[-2].replace(",", ".")) is not None:
+        message = (
+            f"'{name}' seems cut off in its last value ('{values[-1].strip()}'); get a complete "
+            "copy or, if it is whole, end its last line with Enter."
+        )
+        # Among few values, a shorter one may be chance.
+        if len(others) >= 50 and others.count(min(others)) > len(others) / 2:
+            raise InputError(message)
+        progress.warn(message)
 
 
 def _wide_encoding(data: bytes) -> str:
