@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import ComplexArray, FloatArray
+
+PHASE_TENSOR_FIELDS = ("phi_min", "phi_max", "pt_alpha", "pt_beta", "pt_azimuth", "pt_ellip")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,14 +30,7 @@ class PhaseTensor:
 
     def columns(self) -> dict[str, FloatArray]:
         """By the names that layers give them."""
-        return {
-            "phi_min": self.phi_min,
-            "phi_max": self.phi_max,
-            "pt_alpha": self.alpha,
-            "pt_beta": self.beta,
-            "pt_azimuth": self.azimuth,
-            "pt_ellip": self.ellipticity,
-        }
+        return dict(zip(PHASE_TENSOR_FIELDS, astuple(self)))
 
 
 def phase_tensor(impedance: ComplexArray, rotation: ArrayLike = 0.0) -> PhaseTensor:

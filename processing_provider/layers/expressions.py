@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from qgis.core import QgsExpression, QgsExpressionContextUtils
+from qgis.core import QgsExpression, QgsExpressionContextUtils, QgsFeatureRequest
 
 from ...core.arrays import BoolArray
 from ...core.errors import InputError
@@ -27,6 +27,9 @@ def matching_rows(run: Run, parameter: str, table: Table, source: str) -> BoolAr
 
     if expression.hasParserError():
         raise refusal(expression.parserErrorString())
+    for name in sorted(expression.referencedColumns() - {QgsFeatureRequest.ALL_ATTRIBUTES}):
+        if not table.has(name):
+            raise refusal(f"it has no field '{name}'; text needs single quotes")
     expression.prepare(context)
     matches = np.zeros(len(table), bool)
     for row, feature in enumerate(table.features):

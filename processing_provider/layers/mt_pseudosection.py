@@ -49,6 +49,9 @@ def write_pseudosection(
     shown = np.any([np.isfinite(table[f"rho_{mode}"]) for mode in MODES], axis=0)
     if not shown.any():
         raise InputError("Every impedance is empty or masked; use the data from before masking.")
+    if np.isnan(table[field]).all():
+        field = field.replace("xy", "yx") if "xy" in field else field.replace("yx", "xy")
+        run.progress.note(f"One mode is wholly empty, so the map is coloured by {field[-2:]}.")
     columns = {name: table[name][shown] for name in ("site", "distance", "frequency", *QUANTITIES)}
     columns["cell"] = np.arange(shown.sum())
     cells = pseudosection_cells(soundings, distance).select(shown)

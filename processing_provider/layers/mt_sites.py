@@ -3,68 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from qgis.core import QgsWkbTypes
 
-from ...core.arrays import BoolArray, FloatArray, IntArray
+from ...core.arrays import FloatArray, IntArray
 from ...core.errors import InputError
-from ...core.mt.names import distinct_names, listed
-from ...core.mt.site_table import DATA_FIELDS, data_columns, per_row, site_columns, sounding_arrays
+from ...core.mt.names import listed
+from ...core.mt.site_table import data_columns, per_row, site_columns
 from ...core.mt.sounding import Sounding
 from .. import parameters as p
 from ..run import Run
 from ..styles import Style
 from ..styles.mt import site_style
-from .frame import MetricFrame, check_crs, choose_frame, wgs84
-from .tables import Table, read_table
+from .frame import MetricFrame, wgs84
+from .mt_rows import MtLayer, gather_sites, on_globe
+from .tables import read_table
 from .vector_output import point_geometries, write_augmented, write_features
 
 # For each field, an entry per sounding: one value for the site, or one for each frequency.
 SiteColumns = Mapping[str, Any]
 
-# Rows of one name further apart than this (m) are different sites.
-_SAME_PLACE = 10.0
-
-
-@dataclass(frozen=True)
-class MtLayer:
-    """An MT input. `easting` and `northing` (m) match `soundings`, whose names all differ.
-
-    `rows[k]` are the rows of `table` that hold the frequencies of `soundings[k]`.
-    """
-
-    soundings: list[Sounding]
-    frame: MetricFrame
-    easting: FloatArray
-    northing: FloatArray
-    table: Table
-    rows: list[IntArray]
-
-    @property
-    def name(self) -> str:
-        return self.table.name
-
-    @property
-    def elevation(self) -> FloatArray:
-        """Of each site (m); NaN if unknown."""
-        return np.array([each.elevation for each in self.soundings])
-
-    @property
-    def true_north(self) -> FloatArray:
-        """At each site, what to add to a true azimuth to get the azimuth in the frame."""
-        if not all(each.placed for each in self.soundings):
-            return np.zeros(len(self.soundings))
-        return self.frame.true_north(self.easting, self.northing)
-
-    def select(self, which: BoolArray | IntArray) -> MtLayer:
-        """Only some of the sites."""
-        kept = np.arange(len(self.soundings))[which]
-        soundings, rows = [self.soundings[k] for k in kept], [self.rows[k] for k in kept]
-        east, north = self.easting[kept], self.northing[kept]
-        return MtLayer(soundings, self.frame, east, north, self.table, rows)
+_METRES_PER_DEGREE = 111_195.0
 
 
 def sites_parameter() -> Any:
@@ -100,41 +61,22 @@ def read_mt_sites(
 
     Sites without a position are left out with a warning or, unless `placed`, kept with NaN.
     """
-    table = read_table(run, parameter)
-    columns = _numeric_columns(run, table)
-    arrays, disagree = sounding_arrays(columns)
-    if disagree.any():
-        run.progress.warn(
-            f"In {disagree.sum():,} rows of '{table.name}' the resistivity or phase does not match "
-            "the impedance fields; the impedance is used."
-        )
-    frame, easting, northing = _positions(run, table, frame)
-    names, rows = _sites(run, table, arrays["frequency"], easting, northing)
-    first = np.array([each[0] for each in rows])
-    easting, northing = easting[first], northing[first]
-    known = np.isfinite(easting)
-    longitude, latitude = np.full((2, first.size), np.nan)
-    if frame.crs.isValid() and frame.crs.toProj():
-        longitude[known], latitude[known] = frame.to_degrees(easting[known], northing[known])
-    elevation = table.select(first).numbers("elevation") if table.has("elevation") else None
-    soundings = [
-        Sounding(
-            name,
-            **{key: values[rows[k]] for key, values in arrays.items()},
-            longitude=float(longitude[k]),
-            latitude=float(latitude[k]),
-            elevation=np.nan if elevation is None else float(elevation[k]),
-        )
-        for k, name in enumerate(names)
-    ]
-    layer = MtLayer(soundings, frame, easting, northing, table, rows)
+    layer = gather_sites(run, read_table(run, parameter), frame)
+    known = np.isfinite(layer.easting)
     if known.all() or not placed:
         return layer
     if not known.any():
-        raise InputError(f"No site of '{table.name}' has a position; give the sites their points.")
-    lost = listed([name for name, has_place in zip(names, known) if not has_place])
-    run.progress.warn(f"Sites of '{table.name}' without a position are left out: {lost}.")
+        raise InputError(f"No site of '{layer.name}' has a position; give the sites their points.")
+    lost = listed([each.name for each in layer.select(~known).soundings])
+    run.progress.warn(f"Sites of '{layer.name}' without a position are left out: {lost}.")
     return layer.select(known)
+
+
+def read_mt_data(run: Run, parameter: str = "SITES") -> MtLayer:
+    """For steps that measure no distances: all sites, anywhere on earth or with no position."""
+    table, context = read_table(run, parameter), run.context.transformContext()
+    in_degrees = MetricFrame(wgs84(), _METRES_PER_DEGREE, _METRES_PER_DEGREE, table.crs, context)
+    return gather_sites(run, table, in_degrees if on_globe(run, table.crs) else None)
 
 
 def write_mt_sites(
@@ -208,83 +150,3 @@ def _rows_of(sounding: Sounding, source: Sounding, rows: IntArray) -> IntArray:
 
 def _spread(soundings: Sequence[Sounding], columns: SiteColumns | None) -> dict[str, Any]:
     return {name: per_row(soundings, values) for name, values in (columns or {}).items()}
-
-
-def _numeric_columns(run: Run, table: Table) -> dict[str, FloatArray]:
-    has_data = any(table.has(name) for name in ("zxy_re", "zyx_re", "rho_xy", "rho_yx"))
-    if not (has_data and table.has("site") and table.has("frequency")):
-        raise InputError(
-            f"'{table.name}' is not an MT layer, with the fields site, frequency and the "
-            "impedances; make one with 'Import MT data'."
-        )
-    columns = {}
-    for name in ("frequency", *DATA_FIELDS):
-        run.progress.check()
-        if table.has(name):
-            columns[name] = table.numbers(name)
-    return columns
-
-
-def _positions(
-    run: Run, table: Table, frame: MetricFrame | None
-) -> tuple[MetricFrame, FloatArray, FloatArray]:
-    """The frame, and each row's easting and northing; NaN without a geometry."""
-    places = np.full((len(table), 2), np.nan)
-    for row, feature in enumerate(table.features):
-        geometry = feature.geometry()
-        if not geometry.isEmpty():
-            point = geometry.vertexAt(0)
-            places[row] = point.x(), point.y()
-    known = np.isfinite(places).all(axis=1)
-    if table.crs.isGeographic():
-        known &= ~_never_entered(places)
-    places[~known] = np.nan
-    if not known.any():
-        return frame or MetricFrame.plain(), places[:, 0], places[:, 1]
-    x, y = places[known].T
-    if frame is None:
-        frame = choose_frame(run, table.name, table.crs, x, y)
-    else:
-        check_crs(run, table.name, table.crs, x, y)
-    places[known] = np.column_stack(frame.to_frame(x, y, table.crs))
-    return frame, places[:, 0], places[:, 1]
-
-
-def _never_entered(places: FloatArray) -> BoolArray:
-    """Files without a position often say 0, 0. It is true only if other sites are near."""
-    size = np.abs(places).max(axis=1)
-    elsewhere = size[size > 0]
-    return (size == 0) & bool(elsewhere.size and elsewhere.min() > 2)
-
-
-def _sites(
-    run: Run, table: Table, frequency: FloatArray, easting: FloatArray, northing: FloatArray
-) -> tuple[list[str], list[IntArray]]:
-    """Each site's name, and its rows from the highest frequency down."""
-    usable = np.flatnonzero(frequency > 0)
-    if not usable.size:
-        raise InputError(f"No row of '{table.name}' has a frequency; import the data again.")
-    if usable.size < len(table):
-        run.progress.warn(
-            f"{len(table) - usable.size:,} rows of '{table.name}' have no frequency and are "
-            "left out."
-        )
-    texts, by_name = table.texts("site"), dict[str, list[int]]()
-    for row in usable.tolist():
-        by_name.setdefault(texts[row] or "unnamed", []).append(row)
-    names, groups = [], []
-    points = np.nan_to_num(np.column_stack([easting, northing]), nan=1e12)
-    for name, members in by_name.items():
-        rows = np.array(members)
-        while rows.size:
-            near = np.hypot(*(points[rows] - points[rows[0]]).T) <= _SAME_PLACE
-            names.append(name)
-            groups.append(rows[near][np.argsort(-frequency[rows[near]], kind="stable")])
-            rows = rows[~near]
-    distinct = distinct_names(names)
-    if renamed := [new for new, old in zip(distinct, names) if new != old]:
-        run.progress.warn(
-            f"Different sites of '{table.name}' share a name; the repeats are called "
-            f"{listed(renamed)} here."
-        )
-    return distinct, groups

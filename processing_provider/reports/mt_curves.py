@@ -123,16 +123,16 @@ def _draw(upper: Any, lower: Any, curve: Curve) -> Any:
     look = {"linewidth": 1.2} if curve.line else {"marker": "o", "markersize": 2.5, "ls": ""}
     lower.plot(x, curve.phase, color=curve.colour, **look)
     (drawn,) = upper.plot(x, y, color=curve.colour, **look)
-    if not curve.line:
-        bars = {"color": curve.colour, "linewidth": 0.7, "alpha": 0.7}
-        if curve.resistivity_error is not None:
-            spread = curve.resistivity_error / 10**y / math.log(10)
-            upper.vlines(x, y - spread, y + spread, **bars)
-        if curve.phase_error is not None:
-            lower.vlines(
-                x, curve.phase - curve.phase_error, curve.phase + curve.phase_error, **bars
-            )
+    if not curve.line and curve.resistivity_error is not None:
+        _bars(upper, x, y, curve.resistivity_error / 10**y / math.log(10), curve.colour)
+    if not curve.line and curve.phase_error is not None:
+        _bars(lower, x, curve.phase, curve.phase_error, curve.colour)
     return drawn
+
+
+def _bars(axes: Any, x: FloatArray, y: FloatArray, error: FloatArray, colour: str) -> None:
+    known = np.isfinite(y + error)
+    axes.vlines(x[known], (y - error)[known], (y + error)[known], colour, linewidth=0.7, alpha=0.7)
 
 
 def _frame(upper: Any, lower: Any, curves: Sequence[Curve]) -> None:

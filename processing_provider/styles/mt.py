@@ -22,7 +22,7 @@ from ...core.mt.wal import CLASS_NAMES
 from ..compat import LABEL_OVER_POINT
 from . import Style
 from .scales import FIELD, RESISTIVITY, Scale
-from .vectors import categorised, graduated, plain
+from .vectors import categorised, graduated, plain, symbol
 
 # By WALDIM's code, and pale enough to carry text: blue 1D, green 2D, red 3D.
 CLASS_COLOURS = (
@@ -36,6 +36,7 @@ CLASS_COLOURS = (
     "#b3a6e0",
 )
 PHASE_SCALE = Scale(FIELD, 0.0, 90.0, "°")
+_CELL_CLASSES = 18
 _SMALLEST_RING, _LARGEST_RING = 1.5, 9.0
 
 
@@ -81,16 +82,18 @@ def class_style(frequency: FloatArray, classes: IntArray) -> Style:
 
 def pseudosection_style(field: str, columns: Mapping[str, FloatArray]) -> Style:
     """Colours by `field`, on a scale that suits both modes. Cells without a value are not drawn."""
-    if field.startswith("rho"):
-        return graduated(
-            field,
-            resistivity_scale([columns["rho_xy"], columns["rho_yx"]]),
-            classes=16,
-            outline_style="no",
-        )
-    # The layer keeps the yx phase in its own quadrant.
-    scale = replace(PHASE_SCALE, low=-180.0, high=-90.0) if field == "phase_yx" else PHASE_SCALE
-    return graduated(field, scale, classes=18, outline_style="no")
+    scale = resistivity_scale([columns["rho_xy"], columns["rho_yx"]])
+    if field.startswith("phase"):
+        # The layer keeps the yx phase in its own quadrant.
+        scale = replace(PHASE_SCALE, low=-180.0, high=-90.0) if field == "phase_yx" else PHASE_SCALE
+
+    def apply(layer: QgsVectorLayer) -> None:
+        graduated(field, scale, classes=_CELL_CLASSES)(layer)
+        for index, colour in enumerate(scale.colours(_CELL_CLASSES) if layer.isSpatial() else ()):
+            # An outline in the cell's colour hides the seams that antialiasing leaves.
+            layer.renderer().updateRangeSymbol(index, symbol(layer, colour, outline_color=colour))
+
+    return apply
 
 
 def resistivity_scale(values: ArrayLike) -> Scale:

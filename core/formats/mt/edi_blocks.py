@@ -54,9 +54,14 @@ class Block:
         return self.text[marker.end() :] if marker else self.text.partition("\n")[2]
 
 
+def _unless_quoted(comment: re.Match[str]) -> str:
+    before = comment.string[max(comment.start() - 200, 0) : comment.start()]
+    return comment[0] if before.rpartition("\n")[2].count('"') % 2 else ""
+
+
 def split_blocks(text: str, name: str) -> list[Block]:
     """The blocks in order. Free text after >INFO is passed over, whatever it looks like."""
-    pieces = _START.split("\n" + _COMMENT.sub("", text))
+    pieces = _START.split("\n" + _COMMENT.sub(_unless_quoted, text))
     blocks: list[Block] = []
     for word, body in zip(pieces[1::2], pieces[2::2]):
         keyword = "".join(word.upper().split())

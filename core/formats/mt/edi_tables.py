@@ -70,6 +70,8 @@ class Tables:
 
     def _impedance(self) -> tuple[ComplexArray, FloatArray]:
         parts = [self._pair(f"Z{each}R", f"Z{each}I") for each in _ELEMENTS]
+        for each in _ELEMENTS:
+            self._require(f"Z{each}VAR", f"Z{each}R")
         impedance = np.column_stack([real + 1j * imaginary for real, imaginary in parts])
         variance = np.column_stack([self._column(f"Z{each}VAR") for each in _ELEMENTS])
         # Some programs write 0 for a missing value. Only the diagonal can truly be 0.
@@ -114,11 +116,14 @@ class Tables:
         return self._column(keyword)
 
     def _pair(self, first: str, second: str) -> tuple[FloatArray, FloatArray]:
-        for present, absent in ((first, second), (second, first)):
-            if present in self._blocks and absent not in self._blocks:
-                fault = f"its partner >{absent} is missing"
-                raise damaged(self._name, self._blocks[present].label, fault)
+        self._require(first, second)
+        self._require(second, first)
         return self._column(first), self._column(second)
+
+    def _require(self, keyword: str, partner: str) -> None:
+        if keyword in self._blocks and partner not in self._blocks:
+            fault = f"its partner >{partner} is missing"
+            raise damaged(self._name, self._blocks[keyword].label, fault)
 
     def _column(self, keyword: str) -> FloatArray:
         """NaN throughout if there is no such block."""

@@ -13,7 +13,7 @@ from ...algorithm import Algorithm, Group
 from ...layers.mt_sites import (
     band_parameters,
     read_band,
-    read_mt_sites,
+    read_mt_data,
     sites_parameter,
     write_site_rows,
 )
@@ -55,7 +55,7 @@ class MtDimensionality(Algorithm):
         ]
 
     def execute(self, run: Run) -> None:
-        layer = read_mt_sites(run, placed=False)
+        layer = read_mt_data(run)
         with naming(layer.name):
             band = select_band(layer.soundings, *read_band(run))
             result = analyse_dimensionality(

@@ -11,7 +11,7 @@ from ....core.mt.names import listed
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
 from ...layers.dressing import provenance
-from ...layers.mt_sites import read_mt_sites, sites_parameter
+from ...layers.mt_sites import read_mt_data, sites_parameter
 from ...run import Run
 
 
@@ -32,7 +32,7 @@ class MtExport(Algorithm):
         ]
 
     def execute(self, run: Run) -> None:
-        soundings = read_mt_sites(run, placed=False).soundings
+        soundings = read_mt_data(run).soundings
         staged = run.outputs.stage("OUTPUT")
         folder = Path(run.outputs.results["OUTPUT"])
         if folder.is_file():

@@ -10,6 +10,7 @@ from qgis.core import QgsWkbTypes
 
 from ....core.mt import glyphs as shapes
 from ....core.mt.glyphs import ARROW_WIDTHS, CONVENTIONS, Glyph
+from ....core.mt.phase_tensor import PHASE_TENSOR_FIELDS
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
 from ...layers.frame import MetricFrame
@@ -24,6 +25,11 @@ _CONVENTIONS = (
     "Parkinson: real arrows point towards conductors",
     "Wiese: real arrows point away from conductors",
 )
+_FIELDS: dict[str, dict[str, type]] = {
+    "OUTPUT": {"element": str, "z_max": float, "z_min": float, "azimuth": float},
+    "ELLIPSES": dict.fromkeys(PHASE_TENSOR_FIELDS, float),
+    "ARROWS": {"part": str, "magnitude": float, "azimuth": float, "convention": str},
+}
 
 
 class MtGlyphs(Algorithm):
@@ -103,8 +109,8 @@ def _write(
         "frequency": [each.sounding.frequency[0] for each in spots],
         "target": [each.target for each in spots],
         **{
-            key: [each.values[key] for each in glyphs]
-            for key in (glyphs[0].values if glyphs else ())
+            name: np.array([each.values[name] for each in glyphs], kind)
+            for name, kind in _FIELDS[output].items()
         },
     }
     targets = list(dict.fromkeys(each.target for each in spots))

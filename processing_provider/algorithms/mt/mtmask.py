@@ -11,7 +11,7 @@ from ...layers.expressions import matching_rows
 from ...layers.mt_sites import (
     band_parameters,
     read_band,
-    read_mt_sites,
+    read_mt_data,
     sites_parameter,
     update_mt_sites,
 )
@@ -57,7 +57,7 @@ class MtMask(Algorithm):
     def execute(self, run: Run) -> None:
         limits = [name for name in ("MAX_ERROR", "MIN_PHASE", "MAX_PHASE") if run.given(name)]
         rules = MaskRules(*read_band(run), **{name.lower(): run.number(name) for name in limits})
-        layer, flagged = read_mt_sites(run, placed=False), None
+        layer, flagged = read_mt_data(run), None
         if run.given("EXPRESSION"):
             matches = matching_rows(run, "EXPRESSION", layer.table, "SITES")
             flagged = [matches[rows] for rows in layer.rows]

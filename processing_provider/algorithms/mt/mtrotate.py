@@ -13,7 +13,7 @@ from ...algorithm import Algorithm, Group
 from ...layers.mt_sites import (
     band_parameters,
     read_band,
-    read_mt_sites,
+    read_mt_data,
     sites_parameter,
     update_mt_sites,
 )
@@ -56,7 +56,7 @@ class MtRotate(Algorithm):
         angle, relative = run.optional_number("ANGLE"), run.flag("RELATIVE")
         if angle is None and relative:
             raise InputError(f"There is no angle to add; set '{run.label('ANGLE')}'.")
-        layer = read_mt_sites(run, placed=False)
+        layer = read_mt_data(run)
         with naming(layer.name):
             if angle is None:
                 band = select_band(layer.soundings, *read_band(run))

@@ -9,7 +9,7 @@ import numpy as np
 from ....core.mt.sounding import ELEMENTS, Sounding
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
-from ...layers.mt_sites import read_mt_sites, sites_parameter
+from ...layers.mt_sites import read_mt_data, sites_parameter
 from ...reports.mt_curves import MODE_LABELS, add_sounding_curves
 from ...reports.report import Report
 from ...run import Run
@@ -49,7 +49,7 @@ class MtSoundings(Algorithm):
         ]
 
     def execute(self, run: Run) -> None:
-        layer = read_mt_sites(run, placed=False)
+        layer = read_mt_data(run)
         modes = {each: each for each in ELEMENTS} if run.flag("DIAGONAL") else MODE_LABELS
         report = Report(run, f"MT soundings of {layer.name}")
         add_sounding_curves(report, layer.soundings, modes=modes, most=_MOST_SITES)
