@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from .arrays import BoolArray, FloatArray
+from .arrays import BoolArray, FloatArray, IntArray
 from .errors import InputError
 
 
@@ -148,3 +148,15 @@ class Grid:
         result = np.full(row.shape, np.nan)
         result[inside] = np.where(known, values, np.nan)
         return result
+
+    def sample_nearby(self, easting: FloatArray, northing: FloatArray) -> FloatArray:
+        """Bilinear values at points, with nodata and the outside given the nearest value."""
+        where = np.array(self.position(easting, northing))
+        return np.asarray(
+            ndimage.map_coordinates(self.filled().values, where, order=1, mode="nearest")
+        )
+
+    def cell_index(self, easting: FloatArray, northing: FloatArray) -> IntArray:
+        """The flat index of the cell nearest to each point."""
+        row, column = np.floor(np.add(self.position(easting, northing), 0.5)).astype(np.intp)
+        return np.asarray(np.ravel_multi_index((row, column), self.shape, mode="clip"))

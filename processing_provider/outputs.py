@@ -83,6 +83,10 @@ class Outputs:
     def is_file(self, name: str) -> bool:
         return name in self._files
 
+    def destination(self, name: str) -> Path:
+        """Where the file output `name` will end up."""
+        return self._files[name]
+
     def stage(self, name: str) -> Path:
         """Where to write the output `name` for now. Files made beside it move with it."""
         final = self._files[name]
