@@ -40,7 +40,7 @@ class Layout:
         self.mesh = mesh
         self.position = np.array(ground.position(stations.easting, stations.northing))
         last = np.array(ground.shape)[:, None] - 1
-        self.node: IntArray = np.clip(np.round(self.position), 0, last).astype(int)
+        self.node: IntArray = np.clip(np.floor(self.position + 0.5), 0, last).astype(int)
         shift = np.abs(self.position - self.node).max()
         if shift > 0.501:
             raise InputError("Some stations lie outside the mesh; make it cover them.")

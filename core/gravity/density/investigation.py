@@ -32,9 +32,8 @@ def investigation_depth(
     adds up over the stations to three standard errors. The depth is at most the mesh's.
     """
     ground, (rows, columns) = mesh.ground, mesh.ground.shape
-    row, column = np.round(ground.position(stations.easting, stations.northing)).astype(int)
-    weights = np.zeros((rows, columns, 1))
-    np.add.at(weights, (row.clip(0, rows - 1), column.clip(0, columns - 1), 0), errors**-2.0)
+    cells = ground.cell_index(stations.easting, stations.northing)
+    weights = np.bincount(cells, errors**-2.0, rows * columns).reshape(rows, columns, 1)
     y = np.arange(even_period(rows) // 2 + 1)[:, None] * ground.cell_height
     x = np.arange(even_period(columns) // 2 + 1) * ground.cell_width
     found = np.zeros(ground.shape)

@@ -32,6 +32,11 @@ class DensityModel:
         if self.density.shape != shape or self.investigation_depth.shape != shape[1:]:
             raise InputError("A density model needs one value for each block of its mesh.")
 
+    @property
+    def strongest_layer(self) -> int:
+        """The index of the layer that holds the greatest contrast."""
+        return int(np.nan_to_num(np.abs(self.density - self.background)).max(axis=(1, 2)).argmax())
+
     def layer(self, index: int) -> Grid:
         return self.mesh.ground.with_values(self.density[index])
 

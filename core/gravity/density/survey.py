@@ -178,8 +178,7 @@ def _station_cells(data: Stations, size: float | None, width: float, progress: P
 def _unbiased_means(grid: Grid, cells: Grid) -> Grid:
     """Means over `cells`, corrected for the blunting of peaks that averaging causes."""
     easting, northing = (each[grid.valid] for each in grid.centres())
-    row, column = np.floor(np.add(cells.position(easting, northing), 0.5)).astype(int)
-    index = np.ravel_multi_index((row, column), cells.shape, mode="clip")
+    index = cells.cell_index(easting, northing)
     counts = np.bincount(index, minlength=cells.values.size)
     counts = np.where(counts > 0, counts, np.nan)
     values = grid.values[grid.valid]
@@ -208,8 +207,7 @@ def _ground(columns: Grid, stations: Stations, dem: Grid | None, progress: Progr
         # An odd window keeps the mean centred.
         window = [2 * int(size / 2) + 1 for size in sizes]
         mean = dem.with_values(ndimage.uniform_filter(dem.filled().values, window, mode="nearest"))
-        easting, northing = centres[0].clip(dem.west, dem.east), centres[1]
-        return columns.with_values(mean.sample(easting, northing.clip(dem.south, dem.north)))
+        return columns.with_values(mean.sample_nearby(*centres))
     if stations.elevation is None:
         progress.note("With no DEM and no heights, the ground is taken as flat, at elevation 0.")
         return columns.with_values(np.zeros(columns.shape))
@@ -224,8 +222,7 @@ def _ground(columns: Grid, stations: Stations, dem: Grid | None, progress: Progr
 
 
 def _tops(ground: Grid, stations: Stations) -> FloatArray:
-    position = np.round(ground.position(stations.easting, stations.northing)).astype(int)
-    return ground.values.ravel()[np.ravel_multi_index(tuple(position), ground.shape, mode="clip")]
+    return ground.values.ravel()[ground.cell_index(stations.easting, stations.northing)]
 
 
 def _placed(stations: Stations, ground: Grid, dem: Grid | None, progress: Progress) -> Stations:

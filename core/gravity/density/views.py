@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import FloatArray
+from ...arrays import BoolArray, FloatArray
 from ...errors import InputError
 from ...grid import Grid
 from ...horizon import Crossing, crossing_depth
@@ -42,11 +42,13 @@ def density_slice(
     depth: float | None = None,
     *,
     elevation: float | None = None,
+    hide_unseen: bool = False,
     progress: Progress = DEFAULT_PROGRESS,
 ) -> Grid:
     """The model at a `depth` below the ground, or at an `elevation` (m).
 
     It is linear between the layers' centres, and nodata in the air and under the model.
+    `hide_unseen` also makes nodata of what lies below the depth of investigation.
     """
     mesh, ground = model.mesh, model.mesh.ground
     if depth is not None and elevation is None:
@@ -67,8 +69,8 @@ def density_slice(
     values = np.where(inside, upper + place % 1 * (lower - upper), np.nan)
     if np.isnan(values).all():
         raise InputError(f"The slice misses the model; give {span}.")
-    _note_unseen(model, np.where(np.isnan(values), np.nan, below), "slice", progress)
-    return ground.with_values(values)
+    unseen = _unseen(model, np.where(np.isnan(values), np.nan, below), "slice", progress)
+    return ground.with_values(np.where(unseen & hide_unseen, np.nan, values))
 
 
 def density_section(
@@ -85,9 +87,7 @@ def density_section(
     values = np.array([model.layer(i).sample(easting, northing) for i in range(mesh.shape[0])])
     if np.isnan(values).all():
         raise InputError("The line crosses only nodata; draw it over the model's valid cells.")
-    top = ground.sample(
-        easting.clip(ground.west, ground.east), northing.clip(ground.south, ground.north)
-    )
+    top = ground.sample_nearby(easting, northing)
     seen = np.nan_to_num(ground.with_values(model.investigation_depth).sample(easting, northing))
     beyond = mesh.depths[:, None] / np.maximum(seen, 1e-3)
     confidence = np.clip((_FADED_BY - beyond) / (_FADED_BY - 1), 0, 1)
@@ -100,6 +100,7 @@ def density_horizon(
     *,
     crossing: Crossing = Crossing.RISING,
     deepest: bool = False,
+    hide_unseen: bool = False,
     progress: Progress = DEFAULT_PROGRESS,
 ) -> Grid:
     """Depth (m) at which the density crosses `threshold` (kg/m³); nodata where it does not."""
@@ -125,18 +126,20 @@ def density_horizon(
             f"In {lacking.sum():,} columns the densities never {crossing.value} {threshold:g} "
             "kg/m³ with depth; they are nodata."
         )
-    _note_unseen(model, depth, "horizon", progress)
-    return mesh.ground.with_values(depth)
+    unseen = _unseen(model, depth, "horizon", progress)
+    return mesh.ground.with_values(np.where(unseen & hide_unseen, np.nan, depth))
 
 
-def _note_unseen(model: DensityModel, depth: FloatArray, name: str, progress: Progress) -> None:
-    share = np.sum(depth > model.investigation_depth) / max(np.isfinite(depth).sum(), 1)
+def _unseen(model: DensityModel, depth: FloatArray, name: str, progress: Progress) -> BoolArray:
+    unseen = depth > model.investigation_depth
+    share = unseen.sum() / max(np.isfinite(depth).sum(), 1)
     if share >= 0.01:
         say = progress.warn if share > 0.5 else progress.note
         say(
             f"{100 * share:.0f} % of the {name} lies below the depth of investigation, where the "
             "model shows its assumptions and not the data."
         )
+    return unseen
 
 
 def _stretch_over(line: ProfileLine, cells: Grid) -> tuple[float, float]:

@@ -1,0 +1,75 @@
+from __future__ import annotations
+
+from typing import Any
+
+from ....core.gravity.density.views import density_horizon
+from ....core.horizon import Crossing
+from ... import parameters as p
+from ...algorithm import Algorithm, Group
+from ...layers.density_model import model_parameter, read_model
+from ...layers.raster_output import write_grid
+from ...run import Run
+from ...styles.rasters import pseudocolour
+from ...styles.scales import DEPTH, ELEVATION, Scale
+from ._density import hiding_parameter
+
+_CROSSINGS = {
+    "Either way": Crossing.EITHER,
+    "Density rises with depth (base of alluvium, top of a dense body)": Crossing.RISING,
+    "Density falls with depth (top of a light body)": Crossing.FALLING,
+}
+
+
+class DensityHorizon(Algorithm):
+    TITLE = "Horizon in a density model"
+    GROUP = Group.DENSITY
+    HELP = """
+    Maps the depth below the ground (m) at which a 3D density model crosses a threshold, such as
+    the base of the alluvium or the top of an intrusion. Columns with no crossing are nodata.
+
+    The threshold is a density if the model has a background density, and otherwise a contrast.
+
+    A smooth model blurs boundaries and weakens contrasts, so the depth depends on the threshold:
+    start halfway between the background and the body's value in a section. For sediments on
+    basement with a known contrast, the depth to basement algorithms are more exact.
+    """
+
+    def declare(self) -> list[Any]:
+        threshold_tip = "In the model's own terms: a density, or a contrast."
+        crossing_tip = "How the density changes going down through the boundary."
+        return [
+            model_parameter(),
+            p.number("THRESHOLD", "Density at the boundary (kg/m³)", threshold_tip),
+            p.choice("CROSSING", "Direction", crossing_tip, [*_CROSSINGS], default=1),
+            p.flag(
+                "DEEPEST",
+                "Take the deepest crossing",
+                "Where a column crosses more than once, the shallowest is taken otherwise.",
+            ),
+            hiding_parameter(),
+            p.raster_output("OUTPUT", "Horizon depth", "Metres below the ground."),
+            p.raster_output(
+                "ELEVATION", "Horizon elevation", "The ground less the depth (m).", optional=True
+            ),
+        ]
+
+    def execute(self, run: Run) -> None:
+        threshold, layer = run.number("THRESHOLD"), read_model(run)
+        depth = density_horizon(
+            layer.model,
+            threshold,
+            crossing=[*_CROSSINGS.values()][run.choice("CROSSING")],
+            deepest=run.flag("DEEPEST"),
+            hide_unseen=run.flag("HIDE_UNSEEN"),
+            progress=run.progress,
+        )
+        elevation = depth.with_values(layer.model.mesh.ground.values - depth.values)
+        for output, name, grid, palette in (
+            ("OUTPUT", "Depth", depth, DEPTH),
+            ("ELEVATION", "Elevation", elevation, ELEVATION),
+        ):
+            title = f"{name} of the {threshold:g} kg/m³ horizon"
+            style = pseudocolour(Scale.spanning(grid.values, palette, "m"))
+            write_grid(
+                run, output, grid, layer.frame, title=title, style=style, layout=layer.layout
+            )

@@ -1,0 +1,56 @@
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from ....core.gravity.density.views import density_section, lateral_gradient
+from ...algorithm import Algorithm, Group
+from ...layers.density_model import model_parameter, read_model
+from ...layers.profiles import line_parameter, naming, read_line
+from ...layers.section_output import section_parameters, write_section
+from ...run import Run
+from ...styles.density import density_name, density_scale, gradient_scale
+from ._density import quantity_parameter
+
+
+class DensitySection(Algorithm):
+    TITLE = "Section of a density model"
+    GROUP = Group.DENSITY
+    HELP = """
+    Cuts a 3D density model along a line, which may bend. The section is folded flat beside the
+    line on the map, and can also be made for the 3D view or as a raster.
+
+    It has the colour scale of the model and its slices: white is the background, blue is lighter
+    and red is denser. Cells fade below the depth of investigation, where the data say nothing.
+    The lateral gradient marks faults and contacts.
+
+    Parts of the line beyond the model are left out; distance still runs from the line's start.
+    """
+
+    def declare(self) -> list[Any]:
+        return [
+            model_parameter(),
+            line_parameter(optional=False),
+            quantity_parameter(),
+            *section_parameters(),
+        ]
+
+    def execute(self, run: Run) -> None:
+        layer = read_model(run)
+        model, line = layer.model, read_line(run, layer.frame)
+        with naming(layer.name):
+            section = density_section(model, line, progress=run.progress)
+        name, scale, extra = density_name(model), density_scale(model), {}
+        if run.choice("QUANTITY"):
+            gradient, extra = lateral_gradient(model), {"density": section.values}
+            section = replace(density_section(gradient, line), quantity="gradient")
+            name, scale = "Lateral density gradient", gradient_scale(gradient)
+        write_section(
+            run,
+            section,
+            layer.frame,
+            title=f"{name} section",
+            scale=scale,
+            extra=extra,
+            caption=f"{name} ({scale.unit})",
+        )

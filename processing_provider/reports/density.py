@@ -1,0 +1,99 @@
+"""The report of a 3D density inversion."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...core.gravity.density.inversion import DensityInversion
+from ...core.gravity.density.model import DensityModel
+from ...core.gravity.density.views import density_section
+from ...core.grid import Grid
+from ...core.profile_line import ProfileLine
+from ...core.stations import Stations
+from ..run import Run
+from ..styles.density import density_name, density_scale
+from ..styles.scales import DEPTH, FIELD, Scale
+from .figures import convergence_figure, draw_map, new_figure
+from .gravity_fit import add_fit_maps, add_fit_statistics
+from .report import Report
+from .section_figure import draw_section
+
+
+def write_density_report(
+    run: Run, name: str, data: Grid | Stations, result: DensityInversion
+) -> None:
+    model, report = result.model, Report(run, f"3D density model of {name}")
+    report.paragraph(
+        f"The model fits the data to {result.rms:.3g} mGal RMS; the noise is {result.noise:.3g} "
+        f"mGal. {density_name(model)} runs from {np.nanmin(model.density):,.0f} to "
+        f"{np.nanmax(model.density):,.0f} kg/m³. Gravity fixes where mass lies on the map far "
+        "better than its depth, which also follows from the depth weighting and the bounds."
+    )
+    report.heading("Model")
+    _add_slices(report, model)
+    _add_sections(report, model)
+    _add_investigation(report, data, result)
+    report.heading("Fit")
+    add_fit_maps(report, data, result.predicted)
+    add_fit_statistics(report, data.values, result.predicted)
+    report.figure(
+        convergence_figure(result.misfits, 1.0, "RMS misfit / noise"),
+        "Each iteration tries another balance between a close fit and a simple model.",
+    )
+    report.heading("Layers")
+    edges = model.mesh.depth_edges
+    report.table(
+        ["Band", "Top (m)", "Base (m)", "Least (kg/m³)", "Greatest (kg/m³)"],
+        [
+            (i + 1, edges[i], edges[i + 1], round(np.nanmin(layer)), round(np.nanmax(layer)))
+            for i, layer in enumerate(model.density)
+        ],
+    )
+    report.write()
+
+
+def _add_slices(report: Report, model: DensityModel) -> None:
+    depths, scale = model.mesh.depths, density_scale(model)
+    wanted = model.mesh.max_depth * np.array([0.03, 0.1, 0.2, 0.3, 0.45, 0.7])
+    layers = np.unique(np.abs(depths[:, None] - wanted).argmin(axis=0))
+    rows = 1 + (layers.size > 3)
+    figure, axes = new_figure(rows, 3, height=3.9 * rows, squeeze=False)
+    for each, layer in zip(axes.flat, layers):
+        draw_map(each, model.layer(layer), scale, f"{depths[layer]:,.0f} m deep")
+    for each in axes.flat[layers.size :]:
+        each.remove()
+    report.figure(figure, f"{density_name(model)} at depths below the ground.")
+
+
+def _add_sections(report: Report, model: DensityModel) -> None:
+    ground = model.mesh.ground
+    strength = np.abs(model.density[model.strongest_layer] - model.background)
+    row, column = np.unravel_index(np.nanargmax(strength), strength.shape)
+    x, y = ground.easting[column], ground.northing[row]
+    lines = {
+        f"West to east at northing {y / 1000:,.2f} km": [(ground.west, y), (ground.east, y)],
+        f"South to north at easting {x / 1000:,.2f} km": [(x, ground.south), (x, ground.north)],
+    }
+    figure, axes = new_figure(2, 1, height=6.4)
+    for each, (title, ends) in zip(axes, lines.items()):
+        section = density_section(model, ProfileLine(np.array(ends)))
+        caption = f"{density_name(model)} (kg/m³)"
+        draw_section(each, section, density_scale(model), title=title, caption=caption)
+    report.figure(
+        figure, "Sections through the strongest body. They fade below the depth of investigation."
+    )
+
+
+def _add_investigation(report: Report, data: Grid | Stations, result: DensityInversion) -> None:
+    mesh, seen = result.model.mesh, result.model.investigation_depth
+    figure, axes = new_figure(1, 2, height=4.6)
+    scale = Scale(DEPTH, 0, mesh.max_depth, "m")
+    draw_map(axes[0], mesh.ground.with_values(seen), scale, "Depth of investigation")
+    caption = "Below this depth the data say nothing; it is at most that of the model."
+    if np.nan_to_num(result.regional).any():
+        scale = Scale.spanning(result.regional, FIELD, "mGal")
+        draw_map(axes[1], data.with_values(result.regional), scale, "Regional field")
+        caption += " The regional field is solved with the model and is part of the prediction."
+    else:
+        axes[1].remove()
+    report.figure(figure, caption)

@@ -1,0 +1,19 @@
+"""The colour scales that all views of one density model share."""
+
+from __future__ import annotations
+
+from ...core.gravity.density.model import DensityModel
+from .scales import DIVERGING, ERROR, Scale
+
+
+def density_scale(model: DensityModel) -> Scale:
+    """White is the background, blue lighter and red denser."""
+    return Scale(DIVERGING, *model.colour_range, "kg/m³")
+
+
+def gradient_scale(gradient: DensityModel) -> Scale:
+    return Scale(ERROR, *gradient.colour_range, "kg/m³ per km")
+
+
+def density_name(model: DensityModel) -> str:
+    return "Density" if model.background else "Density contrast"
