@@ -82,6 +82,22 @@ def read_points(run: Run, parameter: str, frame: MetricFrame | None = None) -> P
     return PointLayer(table.select(np.array(rows)), frame, *frame.to_frame(x, y, table.crs))
 
 
+def row_positions(
+    run: Run, table: Table, frame: MetricFrame | None = None
+) -> tuple[MetricFrame, FloatArray, FloatArray]:
+    """The frame, and the easting and northing of every row; NaN for a row without a point."""
+    points = (each.geometry().vertexAt(0) for each in table.features)
+    x, y = np.array([(each.x(), each.y()) for each in points]).T
+    known = np.isfinite(x + y) & [not each.geometry().isEmpty() for each in table.features]
+    x[~known] = y[~known] = np.nan
+    if known.any():
+        if frame is not None:
+            check_crs(run, table.name, table.crs, x[known], y[known])
+        frame = frame or choose_frame(run, table.name, table.crs, x[known], y[known])
+        x[known], y[known] = frame.to_frame(x[known], y[known], table.crs)
+    return frame or MetricFrame.plain(), x, y
+
+
 def read_stations(
     run: Run,
     parameter: str = "STATIONS",

@@ -16,7 +16,7 @@ from .. import parameters as p
 from ..run import Run
 from ..styles.layered import sounding_style
 from .frame import Crs, MetricFrame
-from .mt_sites import _positions
+from .points import row_positions
 from .tables import read_table
 from .vector_output import point_geometries, write_features
 
@@ -48,7 +48,7 @@ def read_tem_layer(run: Run, frame: MetricFrame | None = None) -> TemLayer:
     for name in filter(table.has, NUMBER_FIELDS):
         run.progress.check()
         columns[name] = table.numbers(name)
-    frame, columns["x"], columns["y"] = _positions(run, table, frame)
+    frame, columns["x"], columns["y"] = row_positions(run, table, frame)
     arrays = table.texts("array") if table.has("array") else [""] * len(table)
     soundings = soundings_from(table.name, table.texts("site"), arrays, columns)
     return TemLayer(table.name, soundings, frame)
