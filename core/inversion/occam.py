@@ -24,12 +24,13 @@ MAX_LAYERS = 200
 # A misfit up to this many times the target counts as a fit.
 TOLERANCE = 1.05
 
-_WEIGHTS = np.geomspace(0.05, 1e8, 150)
+_WEIGHTS = np.geomspace(0.3, 1e8, 150)
 _LOG_RANGE = (math.log(1e-3), math.log(1e6))
 _LONGEST_STEP = 2.5
 # The share of the removable misfit that one iteration aims to leave.
 _REDUCTION = 0.25
-_COOLING = 8.0
+# The weight falls by at most this factor in an iteration, once it is below _STIFF.
+_COOLING, _STIFF = 8.0, 1e4
 _MOST_TRIALS = 25
 # The RMS change of ln ρ below which a model has settled.
 _SETTLED = 0.02
@@ -144,16 +145,16 @@ def _iterate(
     state = _State.at(np.log(start), linearise)
     misfits, aim, damping, least_weight = [state.misfit], target, 0.0, 0.0
     for _ in range(max_iterations):
-        weight, goal = _tradeoff(state, aim)
-        weight = max(weight, least_weight)
+        wanted, goal = _tradeoff(state, aim)
+        weight = max(wanted, least_weight)
         moved, damping = _descend(state, weight, damping, linearise, progress)
         change, state = rms(moved.model - state.model), moved
         misfits.append(state.misfit)
         if change < _SETTLED and state.misfit < 1.005 * goal:
             break
         # Roughening faster than the linearisation holds leads into false minima.
-        least_weight = weight / (_COOLING if damping < weight else math.sqrt(_COOLING))
-        if len(misfits) > 4 and max(misfits[-4:]) < 1.015 * min(misfits[-4:]):
+        least_weight = min(weight, _STIFF) / (_COOLING if damping < weight else _COOLING**0.5)
+        if weight == wanted and len(misfits) > 4 and max(misfits[-4:]) < 1.015 * min(misfits[-4:]):
             if aim > target or state.misfit < 1.005 * target:
                 break
             if state.misfit > TOLERANCE * target:
