@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
 from enum import Enum
 
 import numpy as np
 
 from .arrays import FloatArray
 from .errors import InputError
+from .progress import DEFAULT_PROGRESS, Progress
+from .section import Section
+
+_POORLY_SEEN = 0.25
 
 
 class Crossing(Enum):
@@ -73,3 +78,80 @@ def _within_cells(centres: FloatArray, halves: FloatArray, excess: FloatArray) -
     # Where both cells reach the threshold, the mean of the two places is taken.
     shift = (short[1] - short[0]) / np.maximum((short > 0).sum(axis=0), 1)
     return np.where(np.isnan(excess[1]), np.nan, centres[1] + halves[1] + shift)
+
+
+@dataclass(frozen=True, eq=False)
+class Horizon:
+    """A boundary in the columns that have it: all in m, but `confidence` from 0 to 1."""
+
+    distance: FloatArray
+    easting: FloatArray
+    northing: FloatArray
+    depth: FloatArray
+    elevation: FloatArray
+    confidence: FloatArray | None
+
+
+def section_horizon(
+    section: Section,
+    threshold: float,
+    *,
+    crossing: Crossing = Crossing.EITHER,
+    deepest: bool = False,
+    min_depth: float = 0.0,
+    progress: Progress = DEFAULT_PROGRESS,
+) -> Horizon:
+    """The boundary at `threshold`, from `min_depth` (m) down; resistivity goes by its logarithm."""
+    depth, thickness = section.depth, section.thickness
+    values = np.where(section.present & (depth + thickness / 2 > min_depth), section.values, np.nan)
+    # A layer that pinches out must not part the cells above and below it.
+    rows = np.argsort(section.pinched, axis=0, kind="stable")
+    depth, thickness, values = (np.take_along_axis(a, rows, 0) for a in (depth, thickness, values))
+
+    def pick(last: bool) -> FloatArray:
+        return crossing_depth(
+            depth,
+            values,
+            threshold,
+            crossing=crossing,
+            deepest=last,
+            logarithmic=section.quantity == "resistivity",
+            thickness=thickness,
+        )
+
+    picked = pick(deepest)
+    found = np.isfinite(picked)
+    if not found.any():
+        known = section.values[section.present]
+        raise InputError(
+            f"Its values, from {known.min():.4g} to {known.max():.4g}, nowhere {crossing.value} "
+            f"{threshold:g} at the depths searched; choose another threshold or direction."
+        )
+    _explain(picked, pick(not deepest), section, deepest, progress)
+    distance, elevation = section.distance[found], (section.ground - picked)[found]
+    confidence = None
+    if section.confidence is not None:
+        confidence = replace(section, values=section.confidence).sample(distance, elevation)
+        if (confidence < _POORLY_SEEN).any():
+            progress.warn(
+                f"The data hardly see {(confidence < _POORLY_SEEN).sum():,} of the "
+                f"{distance.size:,} points; filter them by their field 'confidence'."
+            )
+    return Horizon(distance, *section.line.locate(distance), picked[found], elevation, confidence)
+
+
+def _explain(
+    picked: FloatArray, other: FloatArray, section: Section, deepest: bool, progress: Progress
+) -> None:
+    found = np.isfinite(picked)
+    progress.note(
+        f"The boundary is found in {found.sum():,} of {section.present.any(axis=0).sum():,} "
+        f"columns, {np.nanmin(picked):,.0f} to {np.nanmax(picked):,.0f} m deep."
+    )
+    several = int((picked != other)[found].sum())
+    if several:
+        progress.warn(
+            f"{several:,} columns cross the threshold more than once, and the "
+            f"{'deepest' if deepest else 'shallowest'} crossing is used; a direction or a least "
+            "depth picks another."
+        )

@@ -67,9 +67,14 @@ class Section:
         return -np.diff(self.elevation_edges, axis=0)
 
     @property
+    def pinched(self) -> BoolArray:
+        """The cells with no thickness, where a layer pinches out."""
+        return self.thickness <= _SLIVER
+
+    @property
     def present(self) -> BoolArray:
-        """The cells that have a value and an area; a layer that pinches out has none."""
-        return np.isfinite(self.values) & (self.thickness > _SLIVER) & (self.width > _SLIVER)
+        """The cells that have a value and an area."""
+        return np.isfinite(self.values) & ~self.pinched & (self.width > _SLIVER)
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from qgis.core import Qgis, QgsField, QgsPalLayerSettings
 from qgis.PyQt.QtCore import QMetaType, QVariant
 
@@ -25,3 +27,16 @@ def make_field(name: str, kind: type) -> QgsField:
 def is_null(value: object) -> bool:
     """Qt 5 gives a null QVariant for a NULL attribute, and Qt 6 gives None."""
     return value is None or (isinstance(value, QVariant) and value.isNull())
+
+
+def polygon_3d_symbol(material: Any) -> Any:
+    """A 3D symbol that puts polygons at their own elevations, whatever the terrain."""
+    from qgis._3d import Qgs3DTypes, QgsPolygon3DSymbol
+
+    symbol = QgsPolygon3DSymbol()
+    if hasattr(Qgis, "AltitudeClamping"):
+        symbol.setAltitudeClamping(Qgis.AltitudeClamping.Absolute)
+    else:
+        symbol.setAltitudeClamping(Qgs3DTypes.AltitudeClamping.AltClampAbsolute)
+    (getattr(symbol, "setMaterialSettings", None) or symbol.setMaterial)(material)
+    return symbol

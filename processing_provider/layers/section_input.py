@@ -23,7 +23,8 @@ from .profiles import naming
 from .tables import Table, read_table
 
 _CELL_FIELDS = ("distance", "depth", "elevation", "width", "thickness")
-_QUANTITIES = ("resistivity", "density")
+# By field name; a shapefile cuts names to ten letters.
+_QUANTITIES = {"resistivity": "resistivity", "resistivit": "resistivity", "density": "density"}
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,10 @@ def section_of_layer(layer: QgsVectorLayer, *, field: str = "") -> SectionLayer:
 def _rebuild(
     run: Surroundings, table: Table, frame: MetricFrame | None, field: str
 ) -> SectionLayer:
-    field = field or next(filter(table.has, _QUANTITIES), _QUANTITIES[0])
+    field = field or next(filter(table.has, _QUANTITIES), "resistivity")
+    quantity = _QUANTITIES.get(field.lower(), field)
+    if not table.has(field) and table.has(field[:10]):
+        field = field[:10]
     lacking = [name for name in _CELL_FIELDS if not table.has(name)]
     if lacking:
         raise InputError(
@@ -92,7 +96,7 @@ def _rebuild(
     tops = order[np.unique(cells["distance"][order], return_index=True)[1]]
     line, frame = _line(run, table, tops, cells, frame)
     with naming(table.name):
-        return SectionLayer(table.name, stack_cells(line, field.lower(), **cells), frame)
+        return SectionLayer(table.name, stack_cells(line, quantity, **cells), frame)
 
 
 def _line(

@@ -17,7 +17,13 @@ from ..run import Run
 from ..styles import Style
 from ..styles.rasters import pseudocolour
 from ..styles.scales import Scale
-from ..styles.sections import cell_style, folded_style, section_caption, section_scale
+from ..styles.sections import (
+    cell_style,
+    folded_style,
+    section_caption,
+    section_scale,
+    standing_style,
+)
 from .frame import Crs, MetricFrame, wgs84
 from .raster_layout import RasterLayout
 from .raster_output import write_raster
@@ -91,7 +97,7 @@ def write_section(
             rings, style = _fold(run, section, frame, cell_style(section, scale), caption)
             _write_cells(run, folded, frame, rings, fields, title, style)
         if run.wants("SECTION_3D"):
-            style = cell_style(section, scale, outline="0.8")
+            style = standing_style(section, scale)
             _write_cells(run, "SECTION_3D", frame, _stand(section), fields, f"{title}, 3D", style)
     if run.wants("SECTION_RASTER"):
         values, layout = _rasterise(section)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 from typing import Any
 
@@ -25,7 +26,7 @@ from scipy.spatial import KDTree
 from ...core.arrays import FloatArray
 from ...core.section import Section
 from ...core.section_sheet import Furniture, Lettering, Sheet
-from ..compat import LABEL_OVER_POINT
+from ..compat import LABEL_OVER_POINT, polygon_3d_symbol
 from . import Style
 from .scales import FIELD, RESISTIVITY, Scale
 from .vectors import graduated
@@ -76,6 +77,35 @@ def cell_style(section: Section, scale: Scale, outline: str = "0.1") -> Style:
                 fill.setDataDefinedProperty(QgsSymbolLayer.Property.PropertyStrokeColor, faded)
 
     return apply
+
+
+def standing_style(section: Section, scale: Scale) -> Style:
+    """`cell_style` as a thick line on the map, and the same classes in the 3D view."""
+    cells = cell_style(section, scale, outline="0.8")
+
+    def apply(layer: QgsVectorLayer) -> None:
+        cells(layer)
+        if layer.isSpatial():
+            with contextlib.suppress(ImportError):  # QGIS can be built without 3D.
+                _show_in_3d(layer)
+
+    return apply
+
+
+def _show_in_3d(layer: QgsVectorLayer) -> None:
+    from qgis._3d import QgsPhongMaterialSettings, QgsRuleBased3DRenderer
+
+    root, field = QgsRuleBased3DRenderer.Rule(None), layer.renderer().classAttribute()
+    for each in layer.renderer().ranges():
+        material = QgsPhongMaterialSettings()
+        # Unlit, so that a colour means the same from every side.
+        material.setAmbient(each.symbol().color())
+        material.setDiffuse(QColor("black"))
+        material.setSpecular(QColor("black"))
+        symbol = polygon_3d_symbol(material)
+        within = f'"{field}" > {each.lowerValue()} AND "{field}" <= {each.upperValue()}'
+        root.appendChild(QgsRuleBased3DRenderer.Rule(symbol, within, each.label()))
+    layer.setRenderer3D(QgsRuleBased3DRenderer(root))
 
 
 def folded_style(
@@ -135,9 +165,13 @@ def _coordinates(points: FloatArray) -> str:
 
 
 def _pen(width: str, dashes: str) -> QgsLineSymbol:
-    return QgsLineSymbol.createSimple(
-        {"line_color": _INK, "line_width": width, "line_style": dashes}
+    """Inked only where there is a cell, which keeps it out of the legend's swatches."""
+    pen = QgsLineSymbol.createSimple(
+        {"line_color": "0,0,0,0", "line_width": width, "line_style": dashes}
     )
+    ink = QgsProperty.fromExpression(f"if(\"cell\" >= 0, '{_INK}', NULL)")
+    pen.symbolLayer(0).setDataDefinedProperty(QgsSymbolLayer.Property.PropertyStrokeColor, ink)
+    return pen
 
 
 def _generator(expression: str, symbol: Any, level: int) -> QgsSymbolLayer:

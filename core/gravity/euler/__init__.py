@@ -1,0 +1,1 @@
+"""Euler deconvolution: source positions from a field and its derivatives."""

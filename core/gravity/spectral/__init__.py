@@ -1,0 +1,1 @@
+"""Source depths from the slope of the power spectrum."""

@@ -1,0 +1,141 @@
+"""What Euler deconvolution of grids and of profiles have in common."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ....core.gravity.euler.deconvolution import EulerSolutions
+from ....core.gravity.euler.indices import body_name
+from ....core.gravity.euler.settings import EulerSettings
+from ... import parameters as p
+from ...layers.frame import MetricFrame
+from ...layers.vector_output import write_points
+from ...run import Run
+from ...styles.scales import DEPTH, Scale
+from ...styles.vectors import graduated
+
+EULER_HELP = """
+    Every window of the data gives a solution. Those in noise, with a large error, or that agree
+    with no others are dropped, and the rest are numbered by cluster. Trust tight clusters.
+
+    The structural index says what kind of body is sought, and too high an index gives too great
+    a depth. For gravity: contact −1, dyke or edge of a sill 0, pipe or horizontal cylinder 1,
+    sphere 2. For magnetic data each is one more: 0, 1, 2 and 3. Left unset, it is chosen for each
+    cluster.
+
+    Depths (m) count from the level of the measurements: to the centre of a sphere or cylinder,
+    and to the top of the others. Take the flying height off airborne ones. Noise is calmed by
+    upward continuation, which the depths allow for. The depth error is that of the fit alone.
+"""
+
+
+def euler_parameters() -> list[Any]:
+    """All but the data."""
+    return [
+        p.choice("DATA_TYPE", "Kind of data", "Sets the bodies' indices.", ["Gravity", "Magnetic"]),
+        p.number(
+            "STRUCTURAL_INDEX",
+            "Structural index (gravity: contact −1, dyke 0, pipe or cylinder 1, sphere 2)",
+            "For magnetic data: contact 0, dyke 1, pipe or cylinder 2, sphere 3. Always give the "
+            "index of the field itself. If not set, it is chosen for each cluster.",
+            optional=True,
+            minimum=-1,
+            maximum=3,
+        ),
+        p.number(
+            "WINDOW",
+            "Window width (m)",
+            "About twice the depth sought. If not set, it follows the width of the anomalies.",
+            optional=True,
+            minimum=0,
+        ),
+        *p.advanced(*_expert_parameters()),
+        p.vector_output("OUTPUT", "Euler solutions", "A point per accepted window.", "point"),
+        p.vector_output(
+            "CLUSTERS",
+            "Euler clusters",
+            "A point per cluster of solutions.",
+            "point",
+            optional=True,
+        ),
+        p.number_output("DEPTH", "Median depth of the solutions (m)"),
+    ]
+
+
+def _expert_parameters() -> list[Any]:
+    return [
+        p.choice(
+            "METHOD",
+            "Method",
+            "Euler inversion treats the derivatives as noisy too. It is slower, and less biased "
+            "in noisy data.",
+            ["Euler deconvolution (least squares)", "Euler inversion"],
+        ),
+        p.choice(
+            "DERIVATIVE",
+            "Solve on",
+            "Gradients shed regional fields and part neighbouring sources, but raise the noise.",
+            ["Automatic", "The field", "Its vertical gradient", "Its second vertical gradient"],
+        ),
+        p.number(
+            "HEIGHT",
+            "Continuation height (m)",
+            "If not set, the least that calms the noise. Raise it for a grid that is much finer "
+            "than its stations, or to seek deeper sources.",
+            optional=True,
+            minimum=0,
+        ),
+        p.number(
+            "MAX_ERROR",
+            "Greatest depth error (% of the depth)",
+            "If not set, 20 %; or 50 %, with a warning, if no solution is that good.",
+            optional=True,
+            minimum=0,
+        ),
+    ]
+
+
+def read_settings(run: Run) -> EulerSettings:
+    derivative, error = run.choice("DERIVATIVE"), run.optional_number("MAX_ERROR")
+    return EulerSettings(
+        structural_index=run.optional_number("STRUCTURAL_INDEX"),
+        window=run.optional_number("WINDOW"),
+        magnetic=run.choice("DATA_TYPE") == 1,
+        derivative=derivative - 1 if derivative else None,
+        height=run.optional_number("HEIGHT"),
+        inversion=run.choice("METHOD") == 1,
+        max_error=None if error is None else error / 100,
+    )
+
+
+def depth_scale(solutions: EulerSolutions) -> Scale:
+    return Scale.spanning(solutions.depth, DEPTH, "m", clip=2)
+
+
+def write_solutions(run: Run, solutions: EulerSolutions, frame: MetricFrame) -> None:
+    indices, kinds = np.unique(solutions.structural_index, return_inverse=True)
+    bodies = np.array([body_name(index, run.choice("DATA_TYPE") == 1) for index in indices])
+    columns = {
+        **({} if solutions.distance is None else {"distance": solutions.distance}),
+        "depth": solutions.depth,
+        "depth_error": solutions.depth_error,
+        "structural_index": solutions.structural_index,
+        "body": bodies[kinds],
+        "cluster": solutions.cluster,
+    }
+    scale, places = depth_scale(solutions), (solutions.easting, solutions.northing)
+    style = graduated("depth", scale, classes=8, size="1.8", outline_color="48,52,58,70")
+    write_points(run, "OUTPUT", frame, *places, columns, title="Euler solutions", style=style)
+    middles = solutions.cluster_middles()
+    summary = {name: column[middles] for name, column in columns.items()}
+    for name in ("depth", "depth_error"):
+        summary[name] = solutions.cluster_medians(columns[name])
+    summary["solutions"] = np.bincount(solutions.cluster)[1:]
+    easting, northing = (each[middles] for each in places)
+    style = graduated("depth", scale, classes=8, size="3.6")
+    write_points(
+        run, "CLUSTERS", frame, easting, northing, summary, title="Euler clusters", style=style
+    )
+    run.set_number("DEPTH", solutions.median_depth)

@@ -1,0 +1,124 @@
+"""Depth from the power spectrum of a grid or a profile."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ....core.gravity.spectral.depth import SpectralDepth, spectral_depth
+from ....core.grid import Grid
+from ....core.profile import Profile
+from ... import parameters as p
+from ...algorithm import Algorithm, Group
+from ...layers.profiles import naming, profile_parameters, read_profile
+from ...layers.rasters import read_grid
+from ...layers.vector_output import write_table
+from ...reports.spectrum import write_spectrum_report
+from ...run import Run
+from ._spectral import beta_parameter
+
+
+class SpectralDepthAlgorithm(Algorithm):
+    TITLE = "Depth from the power spectrum"
+    GROUP = Group.GRAVITY_ESTIMATES
+    HELP = """
+    Estimates the mean depth (m) to the top of the sources from how fast the anomaly's power falls
+    towards short wavelengths. It needs no density. Give a grid alone to average over all
+    directions; or a profile, as stations or as a grid and a line.
+
+    Spector and Grant's plain slope gives too great a depth, because the sources' own spectrum
+    falls too. The main result corrects for that with a power law. Its range allows for the fit
+    and for the choice of wavelengths. Ask for two or more slopes to part deep sources from
+    shallow ones; the number outputs describe the deepest, and the report suggests a cut-off for
+    'Filter a grid'.
+
+    The data should be at least ten times as wide as the sources are deep. One profile gives only
+    a rough depth. Depths count from the level of the measurements.
+    """
+
+    def declare(self) -> list[Any]:
+        def wavelength(name: str, label: str, tip: str) -> Any:
+            return p.number(name, label, tip, optional=True, minimum=0)
+
+        return [
+            *profile_parameters(grid_tip="Used whole, or along the profile line if one is given."),
+            beta_parameter(),
+            p.number(
+                "SLOPES",
+                "Number of slopes",
+                "Each gives the depth of one group of sources.",
+                default=1,
+                integer=True,
+                minimum=1,
+                maximum=4,
+            ),
+            *p.advanced(
+                wavelength(
+                    "MAX_WAVELENGTH",
+                    "Longest wavelength fitted (m)",
+                    "If not set, half the width of the data.",
+                ),
+                wavelength(
+                    "MIN_WAVELENGTH",
+                    "Shortest wavelength fitted (m)",
+                    "If not set, where noise takes over or the source's signal has died away.",
+                ),
+            ),
+            p.vector_output("OUTPUT", "Power spectrum", "With the fitted lines.", "table"),
+            p.report_output(),
+            p.number_output("DEPTH", "Corrected depth (m)"),
+            p.number_output("DEPTH_UNCORRECTED", "Spector and Grant's depth (m)"),
+            p.number_output("DEPTH_LOW", "Low end of the depth range (m)"),
+            p.number_output("DEPTH_HIGH", "High end of the depth range (m)"),
+            p.number_output("CUTOFF", "Suggested cut-off wavelength (m)"),
+        ]
+
+    def execute(self, run: Run) -> None:
+        name, data = _read_data(run)
+        with naming(name):
+            result = spectral_depth(
+                data,
+                beta=run.number("BETA"),
+                slopes=run.integer("SLOPES"),
+                longest=run.optional_number("MAX_WAVELENGTH"),
+                shortest=run.optional_number("MIN_WAVELENGTH"),
+                progress=run.progress,
+            )
+        write_table(run, "OUTPUT", _columns(result), title="Power spectrum")
+        first = result.bands[0]
+        run.set_number("DEPTH", first.depth)
+        run.set_number("DEPTH_UNCORRECTED", first.depth_uncorrected)
+        run.set_number("DEPTH_LOW", first.depth_low)
+        run.set_number("DEPTH_HIGH", first.depth_high)
+        run.set_number("CUTOFF", result.cutoff)
+        if run.wants("REPORT"):
+            write_spectrum_report(run, name, result)
+
+
+def _read_data(run: Run) -> tuple[str, Grid | Profile]:
+    if run.one_of("STATIONS", "GRID") == "GRID" and not run.given("PROFILE"):
+        raster = read_grid(run, "GRID")
+        return raster.name, raster.grid
+    layer = read_profile(run)
+    return layer.name, layer.profile
+
+
+def _columns(result: SpectralDepth) -> dict[str, Any]:
+    spectrum = result.spectrum
+    numbers = np.zeros(spectrum.power.size, int)
+    fitted, depth = np.full((2, numbers.size), np.nan)
+    for number, band in enumerate(result.bands, start=1):
+        points = slice(band.start, band.stop)
+        numbers[points], depth[points] = number, band.depth
+        fitted[points] = band.corrected.power(spectrum.wavenumber[points])
+    return {
+        "wavenumber": spectrum.wavenumber,
+        "wavelength": spectrum.wavelength,
+        "power": spectrum.power,
+        "ln_power": spectrum.corrected(0),
+        "ln_corrected": spectrum.corrected(result.beta),
+        "band": numbers,
+        "ln_fitted": np.log(fitted),
+        "depth": depth,
+    }

@@ -1,0 +1,65 @@
+"""Spectral depths in moving windows."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ....core.gravity.spectral.depth_map import spectral_depth_map
+from ... import parameters as p
+from ...algorithm import Algorithm, Group
+from ...layers.profiles import naming
+from ...layers.raster_output import write_grid
+from ...layers.rasters import read_grid
+from ...run import Run
+from ...styles.rasters import pseudocolour
+from ...styles.scales import DEPTH, ERROR, Scale
+from ._spectral import beta_parameter
+
+
+class SpectralDepthMapAlgorithm(Algorithm):
+    TITLE = "Depth map from power spectra"
+    GROUP = Group.GRAVITY_ESTIMATES
+    HELP = """
+    Maps the mean depth (m) to the top of the sources, from the corrected power spectrum in
+    overlapping windows. It needs no density, and suits wide gravity or magnetic grids over a
+    varied basement under quiet cover.
+
+    A window must be ten or more times as wide as the sources are deep, and the map shows nothing
+    smaller than about half a window. Near the edge, cells take the depth of the nearest whole
+    window. A grid that is much finer than its stations gives depths that reflect the gridding;
+    resample it to about half the station spacing first.
+
+    Depths count from the level of the measurements. Read them together with the error raster.
+    """
+
+    def declare(self) -> list[Any]:
+        return [
+            p.raster("GRID", "Anomaly grid (mGal or nT)", "A gravity or magnetic anomaly."),
+            p.number(
+                "WINDOW",
+                "Window width (m)",
+                "If not set, about 20 times the whole grid's depth, up to half the grid.",
+                optional=True,
+                minimum=0,
+            ),
+            beta_parameter(),
+            p.raster_output("OUTPUT", "Spectral depth", "In metres, on the input's cells."),
+            p.raster_output(
+                "UNCERTAINTY",
+                "Spectral depth error",
+                "About one standard error (m), from the fit and the choice of wavelengths.",
+                optional=True,
+            ),
+        ]
+
+    def execute(self, run: Run) -> None:
+        layer = read_grid(run, "GRID")
+        window, beta = run.optional_number("WINDOW"), run.number("BETA")
+        with naming(layer.name):
+            result = spectral_depth_map(layer.grid, window=window, beta=beta, progress=run.progress)
+        for name, grid, palette, title in (
+            ("OUTPUT", result.depth, DEPTH, "Spectral depth (m)"),
+            ("UNCERTAINTY", result.error, ERROR, "Spectral depth error (m)"),
+        ):
+            style = pseudocolour(Scale.spanning(grid.values, palette, "m"))
+            write_grid(run, name, grid, layer.frame, title=title, style=style, layout=layer.layout)

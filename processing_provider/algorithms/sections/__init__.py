@@ -1,0 +1,1 @@
+"""Algorithms that work on the section of any method."""

@@ -1,0 +1,99 @@
+"""A boundary along a section, as points on the map."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ....core.horizon import Crossing, section_horizon
+from ... import parameters as p
+from ...algorithm import Algorithm, Group
+from ...layers.profiles import naming
+from ...layers.section_input import read_section
+from ...layers.vector_output import write_points
+from ...run import Run
+from ...styles.scales import DEPTH, Scale
+from ...styles.vectors import graduated
+
+_CROSSINGS = {
+    "Either way": Crossing.EITHER,
+    "Values rise with depth (top of a resistive or dense body)": Crossing.RISING,
+    "Values fall with depth (top of a conductive or light body)": Crossing.FALLING,
+}
+
+
+class SectionHorizon(Algorithm):
+    TITLE = "Horizon along a section"
+    GROUP = Group.SECTIONS
+    HELP = """
+    Follows a boundary, such as the top of a reservoir or of the basement, along a resistivity or
+    density section. Each column in which the values cross the threshold gives a point on the
+    profile line, with its depth below the ground and its elevation (m).
+
+    To map the boundary, run this on several lines, merge the points, and grid their depth or
+    elevation.
+
+    A smooth model blurs a boundary, so its depth depends on the threshold. Take a value halfway
+    between those of the two rocks: for resistivity their geometric mean, so 100 ohm·m between 10
+    and 1000. Check it against a well where there is one.
+    """
+
+    def declare(self) -> list[Any]:
+        section_tip = "The folded or the 3D section of any GeoInv algorithm."
+        return [
+            p.vector("SECTION", "Section", section_tip, "polygon"),
+            p.field(
+                "FIELD",
+                "Field",
+                "If not set, the section's resistivity or density.",
+                "SECTION",
+                optional=True,
+            ),
+            p.number(
+                "THRESHOLD",
+                "Value at the boundary (ohm·m or kg/m³)",
+                "In the field's own unit.",
+            ),
+            p.choice("CROSSING", "Direction", "How the values change going down.", [*_CROSSINGS]),
+            p.flag(
+                "DEEPEST",
+                "Take the deepest crossing",
+                "Where a column crosses more than once, the shallowest is taken otherwise.",
+            ),
+            p.number(
+                "MIN_DEPTH",
+                "Least depth (m)",
+                "Cells wholly above this depth are ignored, to pass by bodies near the surface.",
+                default=0,
+                minimum=0,
+            ),
+            p.vector_output("OUTPUT", "Horizon", "A point on the line for each column.", "point"),
+        ]
+
+    def execute(self, run: Run) -> None:
+        threshold = run.number("THRESHOLD")
+        layer = read_section(run, field=run.text("FIELD"))
+        with naming(layer.name):
+            horizon = section_horizon(
+                layer.section,
+                threshold,
+                crossing=[*_CROSSINGS.values()][run.choice("CROSSING")],
+                deepest=run.flag("DEEPEST"),
+                min_depth=run.number("MIN_DEPTH"),
+                progress=run.progress,
+            )
+        columns = {
+            "distance": horizon.distance,
+            "depth": horizon.depth,
+            "elevation": horizon.elevation,
+            **({} if horizon.confidence is None else {"confidence": horizon.confidence}),
+        }
+        write_points(
+            run,
+            "OUTPUT",
+            layer.frame,
+            horizon.easting,
+            horizon.northing,
+            columns,
+            title=f"Horizon at {layer.section.quantity} {threshold:g}",
+            style=graduated("depth", Scale.spanning(horizon.depth, DEPTH, "m"), classes=8),
+        )
