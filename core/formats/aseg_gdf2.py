@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -140,6 +140,7 @@ def _rows(
         values = (cells[index] for index in numeric)
         return len(cells) == len(fields) and all(is_number(v) or is_blank(v) for v in values)
 
+    splitters: list[Callable[[str], list[str]]]
     splitters = [by_width, lambda line: line.split("\t"), str.split, lambda line: line.split(",")]
     sample = [lines[number - 1] for number in numbers[:: len(numbers) // 50 + 1]]
     split = max(splitters, key=lambda splitter: sum(fits(splitter(line)) for line in sample))

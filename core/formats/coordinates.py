@@ -11,14 +11,11 @@ import numpy as np
 from ..arrays import FloatArray
 from ..errors import InputError
 from ..progress import Progress
+from .angles import parse_angle
 from .coordinate_names import Pair, in_kilometres, is_distance, named_pairs, words
 from .table import TextTable, list_lines
-from .text import is_blank, parse_number, plain_digits
+from .text import is_blank, plain_digits
 
-_PART = r"(\d+(?:[.,]\d*)?)"
-_SECONDS = rf"(?:{_PART}(?:''|[\"″”])?)?"
-_MINUTES = rf"(?:{_PART}(?:['′m: ]+{_SECONDS})?)?"
-_ANGLE = re.compile(rf"([NSEW]?) ?([+-]?){_PART}(?:[°º˚d: ]+{_MINUTES})? ?([NSEW]?)")
 # Absolute gravity in mGal has the size of an easting.
 _ABSOLUTE_GRAVITY = (9.7e5, 9.9e5)
 
@@ -60,7 +57,8 @@ def find_coordinates(
         pair = _guess(table, projected is not None)
     else:
         distance = [Pair(name, "") for name in table.columns if is_distance(name)]
-        pair = next(iter(pairs or (distance if projected is None else [])), None) or _ask(table)
+        options = pairs or (distance if projected is None else [])
+        pair = options[0] if options else _ask(table)
     x, y = (_values(table, name, progress) for name in (pair.x, pair.y))
     if pair.geographic:
         x, y = _signed(x, pair.x, {"w", "west"}), _signed(y, pair.y, {"s", "south"})
@@ -76,19 +74,6 @@ def find_coordinates(
         progress.note(f"In '{table.name}', {said}.")
     kilometres = in_kilometres(pair.x, table.units.get(pair.x, ""))
     return Coordinates(x, y, pair.x, pair.y, pair.geographic, kilometres, guessed)
-
-
-def parse_angle(text: str) -> float | None:
-    """Degrees from 34.5, 34.5S, -0:07:28 or 34°12'30"S; None if `text` is none of these."""
-    number = parse_number(text)
-    parts = _ANGLE.fullmatch(plain_digits(text).strip())
-    if parts is None or (parts[1] and parts[6]) or (number is not None and not parts[4]):
-        return number
-    degrees, minutes, seconds = (float((parts[i] or "0").replace(",", ".")) for i in (3, 4, 5))
-    if max(minutes, seconds) > 60:
-        return number
-    negative = parts[2] == "-" or (parts[1] or parts[6]) in ("S", "W")
-    return (-1 if negative else 1) * (degrees + minutes / 60 + seconds / 3600)
 
 
 def _signed(degrees: FloatArray, name: str, hemisphere: set[str]) -> FloatArray:
@@ -129,6 +114,8 @@ def _chosen(table: TextTable, x: str, y: str, pairs: list[Pair]) -> Pair:
 
 def _guess(table: TextTable, on_map: bool) -> Pair:
     names = [name for name in table.columns if re.fullmatch(r"column_\d+", name)]
+    # Times and labels such as S12 would pass for angles.
+    names = [name for name in names if table.is_numeric(name) or "°" in str(table.columns[name][0])]
     values = {name: _angles(table, name) for name in names if _holds_coordinates(table, name)}
     values = {name: each[np.isfinite(each)] for name, each in values.items()}
     names = list(values)

@@ -9,15 +9,14 @@ from pathlib import Path
 from ..errors import InputError, TooLargeError
 from ..memory import require_memory
 from ..progress import DEFAULT_PROGRESS, Progress
-from .separators import SEPARATOR_NAMES, SPACES, aligned_cells, records
+from .separators import SEPARATOR_NAMES, SPACES, aligned_cells, records, split_line
 from .table import Cells, TextTable, is_number, list_lines, typed_table
-from .table_layout import Layout, find_header, find_layout
+from .table_header import Header, find_header
+from .table_layout import Layout, find_layout
 from .text import check_last_value, read_text
 
 MAX_COLUMNS = 1900
-_SUMMARY = re.compile(
-    r"(?i)(?:grand |sub)?(?:totals?|sum|summe|mean|average|count|min|max|end|eof):?"
-)
+_SUMMARY = re.compile(r"(?i)(?:grand |sub)?(?:totals?|sum|summe|mean|average|count|min|max):?")
 _BYTES_PER_CELL = 130
 
 
@@ -46,19 +45,21 @@ def parse_delimited(
 
 def split_table(lines: Sequence[str], name: str, progress: Progress) -> Cells:
     """The header and the rows of cells among the lines of a file."""
+    lines = _unquoted(lines)
     layout = find_layout(lines, name)
-    names, units = find_header(lines[: layout.start], layout, name)
+    header = find_header(lines[: layout.start], layout, name)
+    names = header.names
     width = max(len(names), layout.width)
     require_room(name, len(lines), width)
-    rows, numbers = _body(lines, layout, name, progress)
+    rows, numbers = _body(lines, header, layout, name, progress)
     rows = _evened(rows, numbers, lines, layout, width, name, progress)
     check_last_value([row[-1] for row in rows[-500:]], lines[-1], name, progress)
     progress.note(
         f"'{name}' has {len(rows):,} rows from line {numbers[0]}, separated by "
         f"{SEPARATOR_NAMES[layout.separator]}, {'under a' if names else 'with no'} header."
     )
-    preamble = [line for line in lines[: layout.start] if line.strip()]
-    return Cells(name, names + [""] * (width - len(names)), rows, numbers, preamble, units)
+    preamble = [line for line in lines[: numbers[0] - 1] if line.strip()]
+    return Cells(name, names + [""] * (width - len(names)), rows, numbers, preamble, header.units)
 
 
 def require_room(name: str, rows: int, columns: int) -> None:
@@ -70,34 +71,62 @@ def require_room(name: str, rows: int, columns: int) -> None:
     require_memory(float(_BYTES_PER_CELL * rows * columns), f"Reading '{name}'", "split the file")
 
 
-def _body(
-    lines: Sequence[str], layout: Layout, name: str, progress: Progress
-) -> tuple[list[Sequence[str]], list[int]]:
-    """The rows of data and their line numbers, without comments, repeated headers and totals."""
-    comments = [i for i in range(layout.start, len(lines)) if layout.is_comment(lines[i])]
-    kept = [""] * layout.start + list(lines[layout.start :])
+def _unquoted(lines: Sequence[str]) -> Sequence[str]:
+    """A spreadsheet that opened the file as one column saves each whole line in quotes."""
+    start = [line for line in lines[:50] if line.strip()]
+    if len(start) > 1 and all(re.fullmatch(r'"(?:[^"]|"")*"', line) for line in start):
+        return [re.sub(r'^"(.*)"$', r"\1", line).replace('""', '"') for line in lines]
+    return lines
+
+
+def _without_comments(
+    lines: Sequence[str], start: int, layout: Layout, name: str, progress: Progress
+) -> list[str]:
+    """The lines from `start`, in their places, with comments and rules blanked."""
+    kept = [""] * start + list(lines[start:])
+    for index in range(start, layout.start):
+        kept[index] = kept[index] if re.search(r"\w", kept[index]) else ""
+    comments = [index for index, line in enumerate(kept) if layout.is_comment(line)]
+    if comments:
+        rows = (split_line(kept[index].lstrip("#/%! "), layout.separator) for index in comments)
+        like_data = any(len(row) == layout.width and layout.count(row)[0] > 1 for row in rows)
+        say = progress.warn if like_data else progress.note
+        say(f"Comments in '{name}' are skipped ({list_lines([i + 1 for i in comments])}).")
     for index in comments:
         kept[index] = ""
+    if layout.separator == SPACES:
+        return [re.sub(r"\s#\s.*", "", line) if "# " in line else line for line in kept]
+    return kept
+
+
+def _body(
+    lines: Sequence[str], header: Header, layout: Layout, name: str, progress: Progress
+) -> tuple[list[Sequence[str]], list[int]]:
+    """The rows of data and their line numbers, without repeated headings and totals."""
+    kept = _without_comments(lines, header.end, layout, name, progress)
+    heading = {line.strip() for line in lines[: header.end]}
+    names = [each.lower() for each in header.names]
+    words = {each for each in names if each and not is_number(each)}
     rows: list[Sequence[str]] = []
     numbers, skipped = [], []
-    heading = {line.strip() for line in lines[: layout.start]}
     for index, cells in records(kept, layout.separator, name):
         if index % 20000 == 0:
             progress.advance(index / len(lines))
         if not "".join(cells).strip():
             continue
-        odd = len(cells) != layout.width or index >= len(lines) - 10
-        if kept[index].strip() in heading or (
-            odd and _is_remark(cells, layout, kept[index : index + 2])
-        ):
+        renames = len(cells) == len(names) and cells[layout.numeric[0]].strip().lower() in words
+        if renames and [cell.strip().lower() for cell in cells] != names:
+            raise InputError(
+                f"Line {index + 1} of '{name}' starts a second table with other columns; give "
+                "each table its own file."
+            )
+        odd = len(cells) != layout.width or not layout.start <= index < len(lines) - 10
+        remark = odd and _is_remark(cells, layout, index, lines)
+        if renames or remark or kept[index].strip() in heading:
             skipped.append(index + 1)
         else:
             rows.append(tuple(cells))
             numbers.append(index + 1)
-    if comments:
-        progress.note(
-            f"Comments in '{name}' are skipped ({list_lines([i + 1 for i in comments])})."
-        )
     if skipped:
         progress.warn(f"Headings or totals in '{name}' are skipped ({list_lines(skipped)}).")
     if not rows:
@@ -105,14 +134,16 @@ def _body(
     return rows, numbers
 
 
-def _is_remark(cells: Sequence[str], layout: Layout, rest: Sequence[str]) -> bool:
+def _is_remark(cells: Sequence[str], layout: Layout, index: int, lines: Sequence[str]) -> bool:
     filled = [cell.strip() for cell in cells if cell.strip()]
-    if _SUMMARY.fullmatch(filled[0]):
+    if _SUMMARY.fullmatch(filled[0]) or filled in (["END"], ["EOF"]):
         return True
     # The start of a row, at the very end of the file, is not a remark.
-    if len(rest) == 1 and len(cells) <= layout.numeric[0] + 1 and " " not in rest[0].strip():
+    if index == len(lines) - 1 and len(cells) <= layout.numeric[0] + 1 and " " not in filled[0]:
         return False
     numbers, words = layout.count(cells)
+    if index < layout.start and words and not numbers:
+        return True
     wordy = not is_number(filled[0]) and words >= numbers and 2 * numbers < len(layout.numeric)
     return len(cells) != layout.width and (wordy or not numbers)
 

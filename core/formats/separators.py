@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..errors import InputError
+from .angles import parse_angle
 from .table import is_number
 
 SPACES = " "
@@ -23,12 +24,16 @@ SEPARATOR_NAMES = {
     ",": "commas",
     SPACES: "spaces",
 }
+# The last lines of a sample are the least likely to be titles.
+_ROWS = 150
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 
 
 def is_value(cell: str) -> bool:
-    """Whether a cell holds a number, or an angle with a degree sign."""
-    return is_number(cell) or re.match(r"\W{0,3}[NSEW]?\W{0,3}\d+(?:[.,]\d+)? ?°", cell) is not None
+    """Whether a cell holds a number or an angle. Labels such as S12 are neither."""
+    if is_number(cell):
+        return True
+    return parse_angle(cell) is not None and not re.fullmatch(r"[NSEW]?\d+[NSEW]?", cell.strip())
 
 
 def split_line(line: str, separator: str) -> list[str]:
@@ -42,8 +47,11 @@ def split_line(line: str, separator: str) -> list[str]:
 
 
 def find_separator(lines: Sequence[str]) -> str | None:
-    """The separator that gives the most rows of one length with numbers in them."""
-    rows = {each: _agreeing_rows(lines, each) for each in SEPARATOR_NAMES}
+    """The separator that a header confirms, else the one that gives the most rows of one length."""
+    for separator in SEPARATOR_NAMES:
+        if separator != SPACES and _has_header(lines, separator):
+            return separator
+    rows = {each: _agreeing_rows(lines[-_ROWS:], each) for each in SEPARATOR_NAMES}
     best = max(rows.values())
     if not best:
         return None
@@ -61,7 +69,7 @@ def records(lines: Sequence[str], separator: str, name: str) -> Iterator[tuple[i
         if separator != SPACES and line.count('"') % 2 and opens.search(line):
             closing = next((i for i in range(index, len(lines)) if '"' in lines[i]), None)
             # Whole rows between the quotes show that the first one is a stray.
-            inside = "\n".join(lines[index:closing] + lines[closing:][:1]).partition('"')[0]
+            inside = "\n".join(lines[index : (closing or index) + 1]).partition('"')[0]
             if closing is None or inside.count(separator) > max(line.count(separator), 2):
                 raise InputError(
                     f"Line {first + 1} of '{name}' opens a quotation that does not end; the file "
@@ -85,6 +93,22 @@ def aligned_cells(lines: Sequence[str], count: int) -> list[list[str]] | None:
     if len(spans) != count or any("\t" in line for line in lines):
         return None
     return [[line[start:end].strip() for start, end in spans] for line in lines]
+
+
+def _has_header(lines: Sequence[str], separator: str) -> bool:
+    """Whether a row of three or more words is as long as most of the rows of values below it."""
+    if sum(separator in line for line in lines) < 2:
+        return False
+    for index, line in enumerate(lines[:-1]):
+        names = split_line(line, separator)
+        if len(names) > 2 and all(names[1:-1]) and not any(map(is_value, names)):
+            rows = [split_line(each, separator) for each in lines[index + 1 : index + 21]]
+            # Decimal commas would leave the end of one number beside the start of the next.
+            glued = (any(re.fullmatch(r"\d+[\s;]+-?\d+", cell) for cell in row) for row in rows)
+            fitting = sum(len(row) == len(names) and any(map(is_value, row)) for row in rows)
+            if fitting > 0.6 * len(rows) and not all(glued):
+                return True
+    return False
 
 
 def _agreeing_rows(lines: Sequence[str], separator: str) -> float:

@@ -130,6 +130,9 @@ class _Column:
         if kind is str or 2 * sum(map(is_number, sample)) < len(sample):
             return self._as_text()
         joined = plain_digits("\n".join(text.replace("\n", " ") for text in self._texts))
+        # Stations 1E5 and 2D3 are not powers of ten.
+        if kind is None and sample and all(re.fullmatch(r"\d+[DE]\d+", text) for text in sample):
+            return self._as_text()
         values, unread, whole = self._parse(joined, marks)
         # Whole numbers among words are labels, such as stations 101, 102 and BASE.
         if whole and kind is None and (unread or _IDENTIFIER.search(joined)):

@@ -1,4 +1,4 @@
-"""Where the header and the rows are among the lines of a delimited file."""
+"""Where the rows are, and what they hold, among the lines of a delimited file."""
 
 from __future__ import annotations
 
@@ -9,16 +9,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..errors import InputError
-from .separators import SPACES, find_separator, is_value, split_line
-from .table import is_number
+from .separators import find_separator, is_value, split_line
 from .text import is_blank
 
-_COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+!)|[%!/\\>]|```)+")
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|-*|[kcmµμun]?(?:m|s|gal|v|t|hz|m/s\S*|g/c?m\S*|g/cc)|met(?:er|re)s?|f(?:ee)?t"
-    r"|deg\w*|°|%|gu|ohm\W?m|units?|v/a\S*",
-    re.IGNORECASE,
-)
+COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+!)|[%!/\\>]|```)+")
 # The layout is found from this many lines.
 _SAMPLE = 600
 
@@ -40,21 +34,19 @@ class Layout:
         return numbers, len(filled) - numbers
 
     def is_comment(self, line: str) -> bool:
-        if self.hashed_rows or not _COMMENT.match(line):
+        if self.hashed_rows or not COMMENT.match(line):
             return False
         return 0 in self.numeric or not re.match(rf"#\d+[{self.separator}]", line)
 
 
 def find_layout(lines: Sequence[str], name: str) -> Layout:
     def first_lines(comments: bool) -> list[str]:
-        wanted = (line for line in lines if line.strip() and (comments or not _COMMENT.match(line)))
+        wanted = (line for line in lines if line.strip() and (comments or not COMMENT.match(line)))
         return [line[:50_000] for line in itertools.islice(wanted, _SAMPLE)]
 
     # Rows that all start with a label such as #12 are not comments.
     for hashed_rows in (False, True):
         sample = first_lines(hashed_rows)
-        # The end of the sample is the least likely to be titles.
-        sample = sample[-150:]
         separator = find_separator(sample)
         if separator:
             break
@@ -62,7 +54,7 @@ def find_layout(lines: Sequence[str], name: str) -> Layout:
         raise InputError(
             f"'{name}' has no rows of numbers; check that it is a table, and is complete."
         )
-    split = (split_line(line, separator) for line in sample)
+    split = (split_line(line, separator) for line in sample[-150:])
     rows = [row for row in split if any(map(is_value, row))]
     widths: dict[int, float] = defaultdict(float)
     for row in rows:
@@ -101,64 +93,3 @@ def _first_row(lines: Sequence[str], layout: Layout, name: str) -> int:
     if first is None:
         raise InputError(f"'{name}' has no regular rows of numbers; check that it is a table.")
     return first
-
-
-def find_header(above: Sequence[str], layout: Layout, name: str) -> tuple[list[str], list[str]]:
-    """The names and the units of the columns, from the lines just above the data."""
-    candidates, units = [], []
-    lines = [line for line in above if re.search(r"\w", line)][-8:]
-    for line in reversed(lines):
-        cells = _header_cells(line, layout)
-        named = [cell for cell in cells if cell]
-        is_units = sum(bool(_UNIT.fullmatch(cell)) for cell in named) > 0.6 * len(named)
-        if is_units and not units and not candidates and line is not lines[0]:
-            units = cells if len(cells) == layout.width else [""]
-        elif _fits(cells, layout):
-            candidates.append(cells)
-        elif not (candidates or layout.is_comment(line) or layout.separator == SPACES) and (
-            line is lines[-1] and _like_names(named)
-        ):
-            raise InputError(
-                f"The header of '{name}' names {len(cells)} columns but its rows have "
-                f"{layout.width} values; name every column, and if commas are also its decimal "
-                "marks, save it with semicolons."
-            )
-        elif candidates:
-            break
-    if not candidates and len(units) == layout.width:
-        return units, []
-    # Group titles repeat or leave gaps, so the names are the row with the most different cells.
-    return max(candidates, key=lambda cells: len(set(cells) - {""}), default=[]), units
-
-
-def _like_names(cells: Sequence[str]) -> bool:
-    """Not so for a title with a comma in it."""
-    single_words = len(cells) == 2 and not any(" " in cell for cell in cells)
-    return (len(cells) > 2 or single_words) and not any(map(is_number, cells))
-
-
-def _fits(cells: Sequence[str], layout: Layout) -> bool:
-    if layout.separator == SPACES and len(cells) != layout.width:
-        return False
-    words = layout.count(cells)[1]
-    return len(cells) > max(layout.numeric) and (words >= 2 or 2 * words > len(layout.numeric))
-
-
-def _header_cells(line: str, layout: Layout) -> list[str]:
-    whole = [cell.strip() for cell in split_line(line, layout.separator)]
-    if layout.separator != SPACES and whole[0] == "#":
-        return whole
-    comment = _COMMENT.match(line)
-    line = line[comment.end() :] if comment else line
-    options = [split_line(line, layout.separator)]
-    if layout.separator == SPACES:
-        options += [
-            re.split(r"\s+(?![\s(\[])", line.strip()),
-            re.split(r"\s{2,}|\t", line.strip()),
-            line.split(","),
-            whole,
-        ]
-    elif layout.separator == "\t":
-        options.append(line.split())
-    cells = next((each for each in options if len(each) == layout.width), options[0])
-    return [cell.strip() for cell in cells]

@@ -170,6 +170,8 @@ def check_last_value(values: Sequence[str], text: str, name: str, progress: Prog
     """Notice a file whose `text` stops within the last of `values`, by its missing digits."""
     if len(values) < 4 or text[-1:].isspace() or not (text and text.endswith(values[-1])):
         return
+    if re.match(r"\s*(?:[*#a-zA-Z]|-9999)", values[-1]):
+        return  # A dummy is as short as it likes.
     *others, last = (len(re.sub(r"^[^.,]*", "", value.strip())) for value in values[-500:])
     if last < min(others) and parse_number(values[-2].replace(",", ".")) is not None:
         message = (

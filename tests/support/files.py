@@ -91,8 +91,8 @@ def load_features(path):
     layer = source.GetLayer(0)
     features = list(layer)
     columns = {}
-    for field in layer.schema:
-        values = [feature.GetField(field.name) for feature in features]
+    for index, field in enumerate(layer.schema):
+        values = [feature.GetField(index) for feature in features]
         numeric = field.type in (ogr.OFTReal, ogr.OFTInteger, ogr.OFTInteger64)
         columns[field.name] = np.array(values, float if numeric else object)
     geometries = [feature.GetGeometryRef() for feature in features]

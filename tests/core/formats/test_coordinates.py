@@ -1,7 +1,8 @@
 import pytest
 
 from geoinv.core.errors import InputError
-from geoinv.core.formats.coordinates import find_coordinates, parse_angle
+from geoinv.core.formats.angles import parse_angle
+from geoinv.core.formats.coordinates import find_coordinates
 from geoinv.core.formats.delimited import parse_delimited
 from support.progress import Recorder
 
@@ -49,6 +50,7 @@ def test_the_crs_decides_between_two_kinds():
         ("A 500000.5 4000000.5 1.5\nB 500100.5 4000000.5 2.5\n", 500000.5, 4000000.5),
         ("7 30 500000 4000000 1.5\n7 20 500100 4000000 2.5\n", 500000, 4000000),
         ("140316 -32.2 146.1 979430.4\n140295 -32.3 146.2 979429.7\n", 146.1, -32.2),
+        ("S1 10:30 18.5 -34.5 1.5\nS2 10:45 18.6 -34.6 2.5\n", 18.5, -34.5),
         ("0 0 1.5\n1 0 2.5\n2 0 3.5\n", 0, 0),
         ("10 20 350.5 1.5\n30 20 360.5 2.5\n", 10, 20),
         ("0.5 6.1\n1.0 6.3\n1.5 6.2\n", 0.5, 0),
@@ -103,6 +105,9 @@ def test_angles(text, degrees):
     [
         "lat,lon,g\n0°30'36\"S,18°15'00\"E,1.5\n",
         "lat_deg,lat_min,lat_sec,lon_deg,lon_min,g\n-0,30,36,18,15.0,1.5\n",
+        "name,lat,lon\nA,0 30 36 S,18 15 0 E\n",
+        "name,lat,lon\nA,-0:30:36,18:15:00\n",
+        "name,lat,lon\nA,0.51S,18.25E\n",
         "lat,NS,lon,EW,g\n0.51,S,18.25,E,1.5\n",
         "Latitude (S),Longitude (E),g\n0.51,18.25,1.5\n",
     ],

@@ -70,6 +70,9 @@ VARIANTS = {
     "trailing separator": CLEAN.replace("\n", ",\n"),
     "trailing separator in rows": HEADER + ROWS.replace("\n", ",\n"),
     "total": CLEAN + "Total,,,1001.472,4\n",
+    "whole lines in quotes": re.sub(r".+", r'"\g<0>"', CLEAN),
+    "comment after a row": separated(" ").replace("0.5 2", "0.5 2 # windy"),
+    "descriptions": HEADER + "Station,Site east,Site north,Anomaly,Number\n" + ROWS,
     "footer": CLEAN + "End of data\n",
     "one-word footer": CLEAN + "END",
     "no last line end": CLEAN.strip(),
@@ -92,6 +95,7 @@ def test_header_names_may_be_odd():
     assert list(read("x,y,2.0,2.2,2.67\n1.5,2.5,3,4,5\n")) == ["x", "y", "2.0", "2.2", "2.67"]
     assert list(read(",x,X,g\n0,1.5,2.5,3\n")) == ["column_1", "x", "X_2", "g"]
     assert list(read("East (m) North (m) g\n1.5 2.5 3\n")) == ["East (m)", "North (m)", "g"]
+    assert list(read('"x\n(m)","y\n(m)",g\n1.5,2.5,3\n')) == ["x (m)", "y (m)", "g"]
     assert list(read("#,x,y\n1,1.5,2.5\n")) == ["#", "x", "y"]
     assert list(read("Survey\nm,s,t\n1,1.5,2.5\n")) == ["m", "s", "t"]
 
@@ -101,9 +105,26 @@ def test_dummies_are_missing(dummy):
     assert read(CLEAN.replace("-24.348", dummy).replace("1025.32", "25.32"))["g"][0] is None
 
 
+@pytest.mark.parametrize("dummy", ["*", "NaN", "-9999"])
+def test_a_dummy_at_the_very_end_is_not_a_cut(dummy):
+    assert read("x,g\n" + "1.0,12.345\n" * 60 + f"1.0,{dummy}")["g"][-1] is None
+
+
 def test_only_a_value_far_from_the_rest_is_taken_for_an_unusual_dummy():
     assert read("x,g\n1,-999.0\n2,-1020.5\n3,-950.1\n")["g"][0] == -999
     assert read("x,g\n1,7.0\n2,8.5\n", dummy=7)["g"] == [None, 8.5]
+
+
+@pytest.mark.parametrize("first", ["A,,,,,", "A,1.5,2.5,nd,nd,nd", "A,1.5"])
+def test_an_incomplete_first_row_is_a_row(first):
+    table = read(f"n,x,y,a,b,c\n{first}\n" + "B,1.5,2.5,3.5,4.5,5.5\n" * 3)
+    assert table["n"] == ["A", "B", "B", "B"]
+
+
+def test_a_header_settles_the_separator():
+    assert read("n,x,y\nSt 1,100,200\nSt 2,101,201\n")["x"] == [100, 101]
+    assert read("x,y,note\n1.5,2.5,a;1\n1.6,2.6,c;2\n")["note"] == ["a;1", "c;2"]
+    assert read("Survey, north, 2nd, day\n1,5 2,5 3,5\n4,5 5,5 6,5\n")["column_2"] == [2.5, 5.5]
 
 
 def test_labels_stay_text():
@@ -112,6 +133,7 @@ def test_labels_stay_text():
     )
     assert table["a"] == ["007", "012", "13"]
     assert table["b"] == ["101", "BASE", "9"]
+    assert table["d"] == ["10E5", "12E5", "13E5"]
     assert table["c"] == ["100_20", "100_30", "1_4"]
     assert read("id,x\n#1,1.5\n#2,2.5\n")["id"] == ["#1", "#2"]
     assert read("id,x\nA,1.5\n#2,2.5\nB,3.5\n")["id"] == ["A", "#2", "B"]
@@ -153,9 +175,10 @@ def test_an_ambiguous_number_follows_the_file_and_is_told():
         (CLEAN.replace(".", ","), "decimal marks"),
         ("x,y\n1,5,2,5\n3,5,4,5\n", "decimal marks"),
         (separated(" ").replace(" 1025.32", ""), "Line 3.*4 values"),
+        (CLEAN + "name,y,x,g,line\n" + ROWS, "Line 5.*second table"),
         (HEADER, "no rows"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_what_could_be_misread_is_refused(text, cause):
     with pytest.raises(InputError, match=cause) as raised:
