@@ -20,12 +20,14 @@ def conjugate_gradients(
     start: FloatArray | None = None,
     tolerance: float = 1e-3,
     max_iterations: int = 200,
+    preconditioned_norm: bool = False,
     progress: Progress = DEFAULT_PROGRESS,
 ) -> FloatArray:
     """Solve a symmetric positive definite system to a residual of `tolerance` × |right side|.
 
     Unlike scipy's, it takes arrays of any shape and precision, can be cancelled, and has one
-    signature on every supported scipy.
+    signature on every supported scipy. With `preconditioned_norm` the residual must instead fall
+    by `tolerance` in the preconditioner's norm, which follows the error of a stiff system better.
     """
     solution = np.zeros_like(right_side) if start is None else start.copy()
     residual = right_side.copy() if start is None else right_side - operator(solution)
@@ -34,10 +36,14 @@ def conjugate_gradients(
     previous = np.inf
     for _ in range(max_iterations):
         progress.check()
-        if np.linalg.norm(residual) <= goal:
+        if not preconditioned_norm and np.linalg.norm(residual) <= goal:
             break
         search = residual if precondition is None else precondition(residual)
         product = float(np.vdot(residual, search))
+        if preconditioned_norm:
+            goal = tolerance**2 * product if previous == np.inf else goal
+            if product <= goal:
+                break
         direction = search + (product / previous) * direction
         image = operator(direction)
         curvature = float(np.vdot(direction, image))
