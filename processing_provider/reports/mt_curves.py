@@ -120,9 +120,9 @@ def _page(panels: Sequence[tuple[str, Sequence[Curve]]]) -> Any:
 
 def _draw(upper: Any, lower: Any, curve: Curve) -> Any:
     x, y = np.log10(curve.frequency), _logarithm(curve.resistivity)
-    look = {"linewidth": 1.2} if curve.line else {"marker": "o", "markersize": 2.5, "ls": ""}
-    lower.plot(x, curve.phase, color=curve.colour, **look)
-    (drawn,) = upper.plot(x, y, color=curve.colour, **look)
+    form, look = "-" if curve.line else "o", {"color": curve.colour, "lw": 1.2, "markersize": 2.5}
+    lower.plot(x, curve.phase, form, **look)
+    (drawn,) = upper.plot(x, y, form, **look)
     if not curve.line and curve.resistivity_error is not None:
         _bars(upper, x, y, curve.resistivity_error / 10**y / math.log(10), curve.colour)
     if not curve.line and curve.phase_error is not None:

@@ -10,6 +10,7 @@ from qgis.core import (
     QgsRuleBasedRenderer,
     QgsVectorLayer,
 )
+from qgis.PyQt.QtGui import QPainter
 
 from . import Style
 from .scales import DIVERGING, Scale
@@ -38,7 +39,8 @@ def ellipse_style() -> Style:
 
     def apply(layer: QgsVectorLayer) -> None:
         classes(layer)
-        layer.setOpacity(0.75)
+        # The arrows show through, whichever layer QGIS loads on top.
+        layer.setBlendMode(QPainter.CompositionMode.CompositionMode_Multiply)
 
     return apply
 

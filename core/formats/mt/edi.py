@@ -6,16 +6,18 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import PurePath
+from typing import Any
 
 import numpy as np
 
+from ...arrays import FloatArray
 from ...errors import InputError
 from ...mt.sounding import Sounding
 from ...progress import DEFAULT_PROGRESS, Progress
 from .edi_blocks import SECTIONS, Block, split_blocks
 from .edi_spectra import spectra_arrays
 from .edi_tables import Tables
-from .units import FIELD_UNITS, UNIT_FACTORS, named_units
+from .units import named_units, unit_factor
 from .values import header_number, read_position
 
 _FOOT = 0.3048
@@ -34,18 +36,16 @@ def parse_edi(
     place = _place(head, layout, progress)
     soundings = []
     for section in sections:
-        coil = _first_coil(section[0], measurements)
         arrays = _arrays(section, measurements, head, name, units, progress)
-        azimuth = np.nan_to_num(header_number(coil.get("AZM")))
-        if np.isnan(arrays["rotation"]).all() and azimuth:
-            progress.note("No rotation is listed, so the azimuth of the Hx sensor is taken for it")
-        elif not np.isnan(arrays["rotation"]).all():
-            azimuth = np.nanmedian(arrays["rotation"]) if head.get("EMPTY") != "0" else 0.0
-        arrays["rotation"] = np.nan_to_num(arrays["rotation"], nan=azimuth)
+        if np.isnan(arrays["rotation"]).any():
+            coil = _first_coil(section[0], measurements)
+            arrays["rotation"] = _whole_rotation(arrays["rotation"], coil, progress)
         names = [head.get("DATAID"), section[0].options.get("SECTID"), PurePath(name).stem]
         site = next(filter(None, names[len(sections) > 1 :]), name)
         sounding = Sounding(site, **_with_frequency(arrays, name, progress), **place)
-        soundings.append(_offset(sounding, coil, layout) if len(sections) > 1 else sounding)
+        if len(sections) > 1:
+            sounding = _offset(sounding, _first_coil(section[0], measurements), layout)
+        soundings.append(sounding)
     return soundings
 
 
@@ -56,8 +56,10 @@ def _arrays(
     name: str,
     units: str | None,
     progress: Progress,
-) -> dict[str, np.ndarray]:
-    empty, stated = header_number(head.get("EMPTY")), named_units(head.get("UNITS", ""))
+) -> dict[str, Any]:
+    # Zero cannot mean empty everywhere: it is also an angle, and the diagonal over 1D ground.
+    empty = header_number(head.get("EMPTY")) or math.nan
+    stated = named_units(head.get("UNITS", ""))
     if section[0].keyword == "=SPECTRASECT":
         arrays = spectra_arrays(section, measurements, name, empty)
         progress.note("Impedances were computed from cross-spectra")
@@ -68,10 +70,9 @@ def _arrays(
             progress.note("There are only resistivities and phases, which cannot be rotated")
             return arrays
         stated = tables.units(arrays["impedance"]) or stated
-    if units is None and stated != FIELD_UNITS:
-        progress.note(f"Impedances were converted from {stated}")
+    factor = unit_factor(units, stated, progress)
     for key in ("impedance", "impedance_error"):
-        arrays[key] = arrays[key] * UNIT_FACTORS[units or stated]
+        arrays[key] = arrays[key] * factor
     return arrays
 
 
@@ -107,7 +108,7 @@ def _sections(blocks: Sequence[Block], name: str) -> list[list[Block]]:
     )
 
 
-def _place(head: dict[str, str], layout: dict[str, str], progress: Progress) -> dict[str, float]:
+def _place(head: dict[str, str], layout: dict[str, str], progress: Progress) -> dict[str, Any]:
     """From >HEAD, or from the reference point if the head has none or only zeros."""
     longitude = latitude = elevation = math.nan
     for options, prefix, block in ((head, "", "HEAD"), (layout, "REF", "=DEFINEMEAS")):
@@ -135,6 +136,16 @@ def _first_coil(head: Block, measurements: Sequence[Block]) -> dict[str, str]:
     return (named or coils or [{}])[0]
 
 
+def _whole_rotation(listed: FloatArray, coil: dict[str, str], progress: Progress) -> FloatArray:
+    """Gaps take the file's usual angle or, if it lists none, the azimuth of the sensor."""
+    if not np.isnan(listed).all():
+        return np.nan_to_num(listed, nan=float(np.nanmedian(listed)))
+    azimuth = np.nan_to_num(header_number(coil.get("AZM")))
+    if azimuth:
+        progress.note("No rotation is listed, so the azimuth of the Hx sensor is taken for it")
+    return np.full(listed.size, azimuth)
+
+
 def _offset(sounding: Sounding, coil: dict[str, str], layout: dict[str, str]) -> Sounding:
     """Sites that share a file stand at their sensors' offsets from its one position."""
     north, east = np.nan_to_num([header_number(coil.get(axis)) for axis in "XY"])
@@ -143,7 +154,7 @@ def _offset(sounding: Sounding, coil: dict[str, str], layout: dict[str, str]) ->
     return replace(sounding, longitude=longitude, latitude=sounding.latitude + north * scale)
 
 
-def _with_frequency(arrays: dict[str, np.ndarray], name: str, progress: Progress) -> dict:
+def _with_frequency(arrays: dict[str, Any], name: str, progress: Progress) -> dict[str, Any]:
     known = arrays["frequency"] > 0
     if not known.any():
         raise InputError(f"'{name}' has no frequency above 0 in block >FREQ; export it again.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,6 +17,7 @@ from .units import implied_units
 from .values import damaged, read_numbers, standard_error
 
 _ELEMENTS = [element.upper() for element in ELEMENTS]
+_ROTATION = re.compile(r"ROT[ \t]*=[ \t\"]*([\w.]+)", re.IGNORECASE)
 
 
 class Tables:
@@ -47,12 +49,14 @@ class Tables:
                 "again with impedances."
             )
         own = self._rotation("TXR", "TROT")
-        rotation = np.where(np.isnan(rotation) & np.isnan(impedance).all(), own, rotation)
-        turn = np.nan_to_num(np.nan_to_num(rotation) - own)
-        if (turn % 360).any():
+        rotation = own if np.isnan(impedance).all() else rotation
+        turn = np.where(np.isnan(rotation), 0, rotation) - own
+        if (turn % 360 > 0).any():
             # The rows of a sounding keep their order when its frequencies descend.
             order = np.arange(turn.size, 0, -1.0)
-            turned = Sounding("", order, impedance, error, tipper, tipper_error).rotated_by(turn)
+            turned = Sounding("", order, impedance, error, tipper, tipper_error).rotated_by(
+                np.nan_to_num(turn)
+            )
             tipper, tipper_error = turned.tipper, turned.tipper_error
             progress.note("The tipper was turned into the frame of the impedance")
         return {
@@ -106,7 +110,10 @@ class Tables:
 
     def _rotation(self, user: str, *usual: str) -> FloatArray:
         """The angles that the block `user` refers to, or else those of the usual blocks."""
-        named = self._blocks[user].options.get("ROT", "").upper() if user in self._blocks else ""
+        reference = (
+            _ROTATION.search(self._blocks[user].text[:200]) if user in self._blocks else None
+        )
+        named = reference[1].upper() if reference else ""
         if named == "NORTH":
             return np.zeros(self.frequency.size)
         keyword = next((each for each in (_plain(named), *usual) if each in self._blocks), "")

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...arrays import FloatArray
+from ...arrays import ComplexArray, FloatArray
 from ...errors import InputError
 from ...mt.names import distinct_names
 from ...mt.sounding import ELEMENTS, Sounding
@@ -61,17 +61,16 @@ def refuse_foreign_files(paths: Sequence[Path]) -> None:
 def edi_text(sounding: Sounding, remarks: Sequence[str] = ()) -> str:
     lines = [*_header(sounding, remarks), *_block("FREQ", sounding.frequency)]
     lines += _block("ZROT", sounding.rotation)
-    for element, at in ELEMENTS.items():
-        values, errors = (
-            each[(..., *at)] for each in (sounding.impedance, sounding.impedance_error)
+    for element, (row, column) in ELEMENTS.items():
+        headings = [f"Z{element.upper()}{ending} ROT=ZROT" for ending in ("R", "I", ".VAR")]
+        lines += _parts(
+            headings, sounding.impedance[:, row, column], sounding.impedance_error[:, row, column]
         )
-        for ending, column in (("R", values.real), ("I", values.imag), (".VAR", errors**2)):
-            lines += _block(f"Z{element.upper()}{ending} ROT=ZROT", column)
     if np.isfinite(sounding.tipper).any():
         lines += _block("TROT", sounding.rotation)
         for axis, values, errors in zip("XY", sounding.tipper.T, sounding.tipper_error.T):
-            for ending, column in (("R", values.real), ("I", values.imag), ("VAR", errors**2)):
-                lines += _block(f"T{axis}{ending}.EXP ROT=TROT", column)
+            headings = [f"T{axis}{ending}.EXP ROT=TROT" for ending in ("R", "I", "VAR")]
+            lines += _parts(headings, values, errors)
     return "\n".join([*lines, ">END", ""])
 
 
@@ -106,6 +105,11 @@ def _header(sounding: Sounding, remarks: Sequence[str]) -> list[str]:
 
 def _options(keyword: str, options: Sequence[str]) -> list[str]:
     return [f">{keyword}", *(f"  {each}" for each in options), ""]
+
+
+def _parts(headings: Sequence[str], values: ComplexArray, errors: FloatArray) -> list[str]:
+    columns = (values.real, values.imag, errors**2)
+    return [line for heading, column in zip(headings, columns) for line in _block(heading, column)]
 
 
 def _block(heading: str, values: FloatArray) -> list[str]:

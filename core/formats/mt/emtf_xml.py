@@ -37,6 +37,9 @@ def parse_emtf_xml(
     """The site in the text of the file `name`, in its own frame and with time as exp(+iωt)."""
     data = _DataReader(name, units)
     data.read(text)
+    # The position and the frame may come after the data.
+    if "<EM_TF" in text and "</EM_TF" not in text:
+        raise InputError(f"'{name}' is cut off after block <Data>; get a complete copy.")
     functions, variances = np.array(data.functions), np.array(data.variances)
     if "-" in _element(text, "SignConvention")[1]:
         functions = functions.conj()

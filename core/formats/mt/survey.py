@@ -131,7 +131,7 @@ def _text(path: Path, progress: Progress) -> str:
     # Fortran writes unset text as zero bytes. Far more of them mean UTF-16, or no text at all.
     if data.count(0) < len(data) / 10:
         data = data.replace(b"\x00", b" ")
-    return decode(data, path.name, progress=progress.part(0, 1, quiet=True))
+    return decode(data, path.name, progress=progress.part(0, 1, quiet=True)).replace("\xa0", " ")
 
 
 def _review(sounding: Sounding, progress: Progress) -> None:

@@ -8,10 +8,18 @@ import numpy as np
 
 from ...arrays import ComplexArray, FloatArray
 from ...mt.sounding import OHM_PER_FIELD_UNIT, apparent_resistivity
+from ...progress import Progress
 
 FIELD_UNITS = "mV/km/nT"
 # What to multiply each unit by to get mV/km/nT. E/H is in ohms; E/B in (V/m)/T is a speed.
 UNIT_FACTORS = {FIELD_UNITS: 1.0, "ohm": 1 / OHM_PER_FIELD_UNIT, "m/s": 1e-3}
+
+
+def unit_factor(chosen: str | None, stated: str, progress: Progress) -> float:
+    """The factor for the unit that the user chose or, failing that, the one the file states."""
+    if chosen is None and stated != FIELD_UNITS:
+        progress.note(f"Impedances were converted from {stated}")
+    return UNIT_FACTORS[chosen or stated]
 
 
 def named_units(text: str) -> str:

@@ -12,11 +12,11 @@ import numpy as np
 from ...arrays import FloatArray
 from ...errors import InputError
 from ...progress import Progress
+from ..angles import parse_angle
 from ..text import is_blank, parse_number, plain_digits
 
 # Fixed-width Fortran output leaves no space before a minus sign.
 _RUN_TOGETHER = re.compile(r"(?<=[\d.])(?=-[\d.])")
-_ANGLE = re.compile(r"([NSEW]?)\s*([+-]?)\s*([\d.][\d.:°º'\"′″\s]*?(?:E[+-]?\d+)?)\s*([NSEW]?)")
 
 
 def damaged(name: str, block: str, fault: str) -> InputError:
@@ -85,13 +85,5 @@ def _number(word: str, name: str, block: str) -> float:
 
 
 def _degrees(text: str) -> float:
-    parts = _ANGLE.fullmatch(plain_digits(text[:60]).strip().upper().replace(",", "."))
-    if parts is None:
-        return math.nan
-    fields = [header_number(each) for each in re.findall(r"[\d.]+(?:E[+-]?\d+)?", parts[3])]
-    # Rounding makes programs write 60.00 seconds.
-    if len(fields) > 3 or any(each > 60 for each in fields[1:]):
-        return math.nan
-    # The sign comes from the text, as -0 degrees has none.
-    negative = parts[2] == "-" or (parts[1] or parts[4]) in ("S", "W")
-    return (-1 if negative else 1) * sum(each / 60**place for place, each in enumerate(fields))
+    angle = parse_angle(text[:60].upper().replace(",", "."))
+    return math.nan if angle is None else angle

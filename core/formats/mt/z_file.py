@@ -59,7 +59,7 @@ def parse_z_file(
     sounding = Sounding(
         _station(header[: place.start()]) or PurePath(name).stem,
         frequency,
-        factor * functions[:, :2],
+        functions[:, :2] * complex(factor),
         factor * errors[:, :2],
         functions[:, 2],
         errors[:, 2],

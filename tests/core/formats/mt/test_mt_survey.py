@@ -23,6 +23,7 @@ ZXY SI units (ohms)
  1.0 0.0397384 0.0397384 0.00125664 1
  -0.25 0.00993459 0.00993459 0.00125664 -1
  -999. -999. -999. -999. -999.
+BOT01
 TZX
 1
  4.0 0.1 -0.2 0.01 1
@@ -138,7 +139,12 @@ def test_real_files_give_their_first_zxy(
 
 @pytest.mark.parametrize(
     ("name", "end", "block"),
-    [("a.j", " -0.25", "ZXY"), ("a.zrr", "0.00707", "period 4"), ("a.xml", "<T>", "<Period> 4")],
+    [
+        ("a.j", " -0.25", "ZXY"),
+        ("a.zrr", "0.00707", "period 4"),
+        ("a.xml", "<T>", "<Period> 4"),
+        ("a.xml", "</EM_TF>", "<Data>"),
+    ],
 )
 def test_cut_off_files_name_the_block(tmp_path, name, end, block):
     with pytest.raises(InputError, match=f"'{name}'.*{block}"):

@@ -11,7 +11,7 @@ from qgis.core import (
 )
 
 from support.files import load_features, save_points
-from support.mt_files import FREQUENCY, edi, save_line, two_dimensional, two_layers
+from support.mt_files import FREQUENCY, edi, half_space, save_line, two_dimensional, two_layers
 from support.qgis_app import refusal, run
 
 TEMPORARY = "TEMPORARY_OUTPUT"
@@ -45,6 +45,13 @@ def test_import_gives_a_styled_point_per_site_and_frequency(tmp_path):
         assert_allclose(table[name], value, 1e-7, err_msg=name)
     layer = QgsVectorLayer(outcome["OUTPUT"])
     assert layer.crs().authid() == "EPSG:4326" and layer.labelsEnabled()
+
+
+@pytest.mark.parametrize(("choice", "factor"), [(1, 1), (2, 4e-4 * np.pi), (3, 1000)])
+def test_each_choice_of_units(tmp_path, choice, factor):
+    (tmp_path / "a.edi").write_text(edi(half_space() * factor))
+    table, _ = saved("mtimport", tmp_path, INPUT=tmp_path, UNITS=choice)
+    assert_allclose([table["rho_xy"] / 100, table["rho_xy_err"] / 2], 1, 1e-7)
 
 
 def test_import_skips_a_bad_file_but_refuses_it_alone(tmp_path):
