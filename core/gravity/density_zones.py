@@ -17,7 +17,7 @@ from ..grid import Grid
 from ..progress import DEFAULT_PROGRESS, Progress
 from ..rounding import round_size
 from ..stations import Stations
-from .nettleton import DensityEstimate, Nettleton, window_indices
+from .nettleton import DensityEstimate, Nettleton
 
 DEFAULT_ZONE_STEP = 100.0
 _CELLS_ACROSS = 400
@@ -45,10 +45,12 @@ def density_zones(
     if not sound:
         return []
     classes = _classes(sound, step)
-    cells = _cells(stations, result.window)
+    cells = result.windows or _fine_cells(stations)
     seeds = [stations.points[np.concatenate([each.members for each in alike])] for alike in classes]
-    if result.window:
-        seeds = [(window_indices(points, result.window) + 0.5) * result.window for points in seeds]
+    if result.windows:
+        # Windows go to zones whole, so their centres stand for their stations.
+        places = [np.rint(cells.position(*points.T)).astype(int) for points in seeds]
+        seeds = [np.c_[cells.easting[column], cells.northing[row]] for row, column in places]
     seeds = [np.unique(points, axis=0) for points in seeds]
     labels = np.repeat(np.arange(len(seeds)), [len(points) for points in seeds])
     nearest = labels[KDTree(np.vstack(seeds)).query(np.stack(cells.centres(), axis=-1))[1]]
@@ -100,14 +102,12 @@ def _classes(estimates: list[DensityEstimate], step: float) -> list[list[Density
     return classes
 
 
-def _cells(stations: Stations, window: float | None) -> Grid:
-    """The windows, or else fine cells that reach a little past the stations."""
-    extent = max(float(np.ptp(stations.points, axis=0).max()), 1.0)
-    size, margin = (window, 0.0) if window else (round_size(extent / _CELLS_ACROSS), extent / 20)
-    low = window_indices(stations.points.min(axis=0) - margin - 1e-3, size)
-    high = window_indices(stations.points.max(axis=0) + margin + 1e-3, size) + 1
-    columns, rows = high - low
-    return Grid.blank((rows, columns), low[0] * size, high[1] * size, size, size)
+def _fine_cells(stations: Stations) -> Grid:
+    """Cells that reach a little past the stations."""
+    low, high = stations.points.min(axis=0), stations.points.max(axis=0)
+    extent = max(float((high - low).max()), 1.0)
+    easting, northing = np.array([low - extent / 20, high + extent / 20]).T
+    return Grid.covering(easting, northing, round_size(extent / _CELLS_ACROSS))
 
 
 def _outline(cells: Grid, inside: BoolArray) -> BaseGeometry:

@@ -121,7 +121,9 @@ def horizontal_gradient(grid: Grid, *, progress: Progress = DEFAULT_PROGRESS) ->
 def tilt(grid: Grid, *, progress: Progress = DEFAULT_PROGRESS) -> Grid:
     """atan(vertical derivative / horizontal gradient) in degrees: +90 over excess mass."""
     field = FourierField(grid, progress=progress)
-    angle = np.arctan2(field.derivative(down=1), _steepest_slope(field))
+    # Keeps the round-off of a level field from showing as steep angles.
+    least = 1e-11 * np.nanmax(np.abs(grid.values)) / grid.cell_size
+    angle = np.arctan2(field.derivative(down=1), _steepest_slope(field) + least)
     return grid.with_values(np.degrees(angle))
 
 

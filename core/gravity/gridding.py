@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 from scipy.spatial import KDTree
 
 from ..arrays import BoolArray, FloatArray
@@ -17,7 +18,7 @@ from ..rounding import round_size
 from ..stations import Stations
 from .patches import OVERLAP, Patch, cover
 from .polynomial import polynomial_basis
-from .sampling import Sampling, box_keys, survey_sampling
+from .sampling import Sampling, box_keys, survey_sampling, without_strays
 from .spline import Spline, spline_modes
 
 # Candidates, for lengths in units of the stations' spacing.
@@ -36,7 +37,6 @@ class Gridding:
 
     grid: Grid
     cross_validation_error: float
-    max_distance: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,11 +64,12 @@ def grid_stations(
     Both follow from the stations' spacing if not given. Unless `smooth` is off, the surface
     leaves out as much noise as predicts omitted stations best.
     """
+    stations = without_strays(stations, progress)
     _check(stations, cell_size, max_distance)
-    sampling = survey_sampling(stations)
+    progress.check()
+    sampling = survey_sampling(stations, progress)
     blank = like or _blank_grid(stations, sampling, cell_size, progress)
-    if max_distance is None:
-        max_distance = max(sampling.reach, blank.cell_size)
+    wanted = _mask(stations, sampling, blank, max_distance, progress)
     readings = _merged(stations, min(blank.cell_size, sampling.spacing) / 2, sampling.spacing)
     corners = np.array([[blank.west, blank.south], [blank.east, blank.north]]) / readings.unit
     margin = max(
@@ -76,16 +77,8 @@ def grid_stations(
     )
     patches = cover(readings.points, margin, progress)
     depth, smoothing, error = _choose(readings, patches, smooth, progress.part(0.05, 0.3))
-    wanted = _within(stations, blank, max_distance, progress)
-    if not wanted.any():
-        raise InputError(f"No cell is within {max_distance:g} m of a station; raise that distance.")
-    if not wanted.all():
-        progress.note(
-            f"Cells over {max_distance:,.0f} m from every station are nodata: "
-            f"{100 * (1 - wanted.mean()):.2g} % of the grid."
-        )
     values = _blend(readings, patches, depth, smoothing, blank, wanted, progress.part(0.3, 1))
-    return Gridding(blank.with_values(values), error, max_distance)
+    return Gridding(blank.with_values(values), error)
 
 
 def _check(stations: Stations, cell_size: float | None, max_distance: float | None) -> None:
@@ -183,6 +176,26 @@ def _omission_errors(readings: _Readings, patch: Patch) -> FloatArray:
             block += (1e-13 * block[:, :1, :1] + 1e-100) * np.eye(group.size)
             errors[number, row] = np.linalg.solve(block, amounts[:, group, None])[:, 0, 0]
     return errors
+
+
+def _mask(
+    stations: Stations, sampling: Sampling, grid: Grid, distance: float | None, progress: Progress
+) -> BoolArray:
+    """The cells to fill. Left to itself, it bridges wider gaps than it reaches out past edges."""
+    reach = distance or max(sampling.reach, grid.cell_size)
+    wanted = _within(stations, grid, reach, progress)
+    if not wanted.any():
+        raise InputError(f"No cell is within {reach:g} m of a station; raise that distance.")
+    if wanted.all():
+        return wanted
+    rule = f"over {reach:,.0f} m from every station"
+    rim = max(2 * sampling.spacing, 2 * grid.cell_size)
+    if distance is None and reach > rim:
+        steps = (grid.cell_height, grid.cell_width)
+        wanted = ndimage.distance_transform_edt(wanted, steps) > reach - rim
+        rule += f", or {rim:,.0f} m past the survey's edge,"
+    progress.note(f"Cells {rule} are nodata: {100 * (1 - wanted.mean()):.2g} % of the grid.")
+    return wanted
 
 
 def _within(stations: Stations, grid: Grid, distance: float, progress: Progress) -> BoolArray:

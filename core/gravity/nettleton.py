@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import FloatArray, IntArray
 from ..errors import InputError
+from ..grid import Grid
 from ..inversion.statistics import robust_deviation
 from ..progress import DEFAULT_PROGRESS, Progress
 from ..stations import Stations
@@ -27,6 +28,7 @@ _MOST_WINDOWS = 1_000_000
 _DEPTHS = (0.0, 0.1, 0.4, 2.0)
 _SMOOTHINGS = 10.0 ** np.arange(-11, 4.1, 0.25)
 _BLUNDER = 6.0
+_STEEP_RELIEF = 200.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +46,7 @@ class DensityEstimate:
         if self.members.size < FEWEST_STATIONS:
             return "too few stations"
         if not self.error <= LARGEST_ERROR:
-            return "the ground is too flat"
+            return "too flat for the scatter"
         if not ROCK_DENSITIES[0] <= self.density <= ROCK_DENSITIES[1]:
             return "not a density of rock"
         return ""
@@ -61,7 +63,7 @@ class Nettleton:
     survey: DensityEstimate
     groups: list[DensityEstimate]
     topography: FloatArray
-    window: float | None
+    windows: Grid | None
 
 
 def nettleton_density(
@@ -86,7 +88,8 @@ def nettleton_density(
         raise InputError(
             f"{len(stations)} stations cannot fix a density; at least {FEWEST_STATIONS} are needed."
         )
-    groups = _groups(stations, lines, window)
+    windows = None if window is None else _windows(stations, window)
+    groups = _groups(stations, lines, windows)
     middle = 0.5 if groups else 1.0
     everyone = np.arange(len(stations))
     survey = _estimate("Survey", everyone, stations, topography, progress.part(0, middle))
@@ -94,27 +97,32 @@ def nettleton_density(
     for number, (name, members) in enumerate(groups):
         part = progress.part(*(middle + (1 - middle) * (number + np.arange(2)) / len(groups)))
         estimates.append(_estimate(name, members, stations, topography, part))
+    if unit_terrain is None and np.ptp(topography) > bouguer_slab(_STEEP_RELIEF, 1.0):
+        progress.note("No terrain correction is given; in steep ground the density comes out low.")
     _report(survey, estimates, "lines" if window is None else "windows", progress)
-    return Nettleton(survey, estimates, topography, window)
+    return Nettleton(survey, estimates, topography, windows)
 
 
-def window_indices(points: FloatArray, window: float) -> IntArray:
-    """The column and row of each point's window; their edges are at multiples of `window`."""
-    return np.floor(points / window).astype(np.int64)
+def _windows(stations: Stations, side: float) -> Grid:
+    """As few squares as cover the survey, centred on it so that the outer ones are not slivers."""
+    low, high = stations.points.min(axis=0), stations.points.max(axis=0)
+    if not (0 < side < math.inf and np.prod((high - low) / side + 1) < _MOST_WINDOWS):
+        raise InputError(f"A window of {side:g} m is far too small; give its side in metres.")
+    columns, rows = ((high - low) / side + 1 + 1e-6).astype(int)
+    east, north = (low + high) / 2
+    return Grid.blank(
+        (rows, columns), east - columns * side / 2, north + rows * side / 2, side, side
+    )
 
 
 def _groups(
-    stations: Stations, lines: Sequence[str] | None, window: float | None
+    stations: Stations, lines: Sequence[str] | None, windows: Grid | None
 ) -> list[tuple[str, IntArray]]:
-    if lines is not None and window is not None:
+    if lines is not None and windows is not None:
         raise InputError("Give either a line field or a window size, not both.")
-    if window is not None:
-        if not (
-            window > 0 and np.prod(np.ptp(stations.points, axis=0) / window + 2) < _MOST_WINDOWS
-        ):
-            raise InputError(f"A window of {window:g} m is far too small; give its side in metres.")
-        column, row = window_indices(stations.points, window).T
-        lines = [f"E{i} N{j}" for i, j in zip(column - column.min() + 1, row - row.min() + 1)]
+    if windows is not None:
+        places = np.rint(windows.position(stations.easting, stations.northing)).astype(int)
+        lines = [f"Row {row + 1}, column {column + 1}" for row, column in places.T]
     if lines is None:
         return []
     if len(lines) != len(stations):
@@ -215,8 +223,8 @@ def _report(
     else:
         found = f" (the best fit is {figures})" if math.isfinite(survey.error) else ""
         progress.warn(
-            f"The ground is too flat, or too like the regional trend, to fix a density{found}; "
-            "take one from rock samples or from a hillier survey."
+            f"The ground is too flat, for the anomaly's scatter and trend, to fix a density"
+            f"{found}; take one from rock samples or from a hillier survey."
         )
     doubts = [group.doubt for group in groups if group.doubt]
     if doubts:

@@ -12,9 +12,9 @@ from ..inversion.solvers import conjugate_gradients
 from ..progress import DEFAULT_PROGRESS, Progress
 
 # Cells farther than this from the data take their values from a coarser grid.
-_BAND = 5
+_BAND = 6
 # Slopes carry on past the data for this share of its size, then level off.
-_REACH = 0.08
+_REACH = 0.2
 
 
 def padded_shape(shape: Sequence[int]) -> tuple[int, ...]:

@@ -16,6 +16,7 @@ from ..rounding import round_size
 from ..stations import Stations
 from .filters import upward_continuation
 from .polynomial import Polynomial, fit_polynomial
+from .sampling import without_strays
 
 Field = TypeVar("Field", Grid, Stations)
 
@@ -55,7 +56,8 @@ def polynomial_regional(
             values[rows] = surface(field.easting, field.northing[rows, None])
         values[~field.valid] = np.nan
     else:
-        values = _fit(field, order, robust, progress)(field.easting, field.northing)
+        surface = _fit(without_strays(field, progress), order, robust, progress)
+        values = surface(field.easting, field.northing)
     method = "robust" if robust else "least-squares"
     progress.note(f"The regional field is a {method} polynomial of order {order}.")
     return _split(field, field.with_values(values), progress)

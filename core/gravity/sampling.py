@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..arrays import FloatArray, IntArray
+from ..progress import DEFAULT_PROGRESS, Progress
 from ..rounding import round_size
 from ..stations import Stations
 
@@ -33,13 +34,26 @@ class Sampling:
     cell_size: float
 
 
-def survey_sampling(stations: Stations) -> Sampling:
+def without_strays(stations: Stations, progress: Progress = DEFAULT_PROGRESS) -> Stations:
+    """The stations, less the odd one far outside the survey, such as one at 0, 0."""
+    if not len(stations):
+        return stations
+    distance = np.hypot(*(stations.points - np.median(stations.points, axis=0)).T)
+    far = distance > 20 * np.percentile(distance, 90)
+    if not 0 < far.sum() <= max(3, 0.002 * far.size) or np.median(distance) == 0:
+        return stations
+    progress.warn(
+        f"{far.sum():,} stations lie up to {distance.max() / 1000:,.0f} km outside the survey and "
+        "are left out of the fit; check their coordinates."
+    )
+    return stations.select(~far)
+
+
+def survey_sampling(stations: Stations, progress: Progress = DEFAULT_PROGRESS) -> Sampling:
     """The sampling of scattered stations, of a lattice or of lines alike."""
     points = np.unique(stations.points, axis=0)
     nearest, extent = stations.spacing(), np.ptp(points, axis=0)
-    spacing = max(nearest, 1e-5 * extent.max())
-    while spacing < extent.max() / 4 and not _covers_area(points, spacing):
-        spacing *= 2**0.25
+    spacing = _areal_spacing(points, nearest, progress)
     fourth = KDTree(points).query(points, k=[min(5, len(points))])[0]
     reach = max(2 * spacing, 1.25 * float(np.percentile(fourth, 99)))
     cell_size = max(
@@ -55,12 +69,30 @@ def box_keys(points: FloatArray, size: float) -> IntArray:
     return np.asarray(column * _ROWS + row)
 
 
+def _areal_spacing(points: FloatArray, nearest: float, progress: Progress) -> float:
+    """The start of the longest run of sizes at which the points cover an area.
+
+    Shorter runs come from lines that scatter in position, and so look like narrow areas.
+    """
+    extent = float(np.ptp(points, axis=0).max())
+    size = start = max(nearest, 1e-5 * extent)
+    best, longest = max(size, extent / 8), 1.0
+    while size < extent / 2:
+        progress.check()
+        covered, size = _covers_area(points, size), size * 2**0.25
+        if not covered:
+            start = size
+        elif size / start > longest * 1.01:
+            best, longest = start, size / start
+    return best
+
+
 def _covers_area(points: FloatArray, size: float) -> bool:
-    """Whether most occupied squares have five occupied neighbours; along a line they have two."""
-    keys = np.unique(box_keys(points, size))
-    probes = keys[:: 1 + keys.size // 5000]
+    """Whether most points' squares have five occupied neighbours; along a line they have two."""
+    keys = box_keys(points, size)
+    occupied, probes = np.unique(keys), keys[np.linspace(0, keys.size - 1, 2003).astype(int)]
     count = np.zeros(probes.size, int)
     for column, row in _NEIGHBOURS:
         wanted = probes + column * _ROWS + row
-        count += keys[np.searchsorted(keys, wanted) % keys.size] == wanted
+        count += occupied[np.searchsorted(occupied, wanted) % occupied.size] == wanted
     return bool(np.median(count) >= 5)

@@ -17,7 +17,7 @@ from ..run import Run
 from .figures import MUTED, OBSERVED, PREDICTED, literal, new_figure
 from .report import Report
 
-_MOST_PROFILES = 8
+_MOST_PROFILES = 6
 _MOST_ROWS = 500
 # Steps (kg/m³) from the best density, and their colours.
 _TRIALS = {-600: "#2f6fb0", -300: "#8fb8dc", 300: "#eeb07e", 600: PREDICTED}

@@ -28,9 +28,9 @@ class Filter(Enum):
     DOWN = "Vertical derivative (positive down)"
     GRADIENT = "Horizontal gradient"
     TILT = "Tilt angle"
-    LOW_PASS = "Low-pass"
-    HIGH_PASS = "High-pass"
-    BAND_PASS = "Band-pass"
+    LONG_WAVES = "Low-pass"
+    SHORT_WAVES = "High-pass"
+    BAND = "Band-pass"
 
 
 class GridFilter(Algorithm):
@@ -100,8 +100,8 @@ def _read_lengths(run: Run, chosen: Filter, grid: Grid) -> dict[str, float]:
     shortest = run.optional_number("MIN_WAVELENGTH") or 8 * cell
     offers = {
         "HEIGHT": (5 * cell, [Filter.UPWARD]),
-        "MIN_WAVELENGTH": (shortest, [Filter.LOW_PASS, Filter.BAND_PASS]),
-        "MAX_WAVELENGTH": (max(width / 2, 2 * shortest), [Filter.HIGH_PASS, Filter.BAND_PASS]),
+        "MIN_WAVELENGTH": (shortest, [Filter.LONG_WAVES, Filter.BAND]),
+        "MAX_WAVELENGTH": (max(width / 2, 2 * shortest), [Filter.SHORT_WAVES, Filter.BAND]),
     }
     lengths = {}
     for name, (automatic, users) in offers.items():
@@ -141,7 +141,7 @@ def _scale(chosen: Filter, grid: Grid) -> Scale:
         return Scale(DIVERGING, -90, 90, "°")
     if chosen is Filter.GRADIENT:
         return Scale.spanning(grid.values, ERROR, "mGal/m", clip=0.5)
-    if chosen in (Filter.UPWARD, Filter.LOW_PASS):
+    if chosen in (Filter.UPWARD, Filter.LONG_WAVES):
         return Scale.spanning(grid.values, FIELD, "mGal")
-    passed = chosen in (Filter.HIGH_PASS, Filter.BAND_PASS)
+    passed = chosen in (Filter.SHORT_WAVES, Filter.BAND)
     return Scale.about_zero(grid.values, "mGal" if passed else "mGal/m")

@@ -165,7 +165,8 @@ def _write_zones(run: Run, layer: StationLayer, zones: list[DensityZone]) -> Non
         "density": density,
         "density_error": np.array([zone.error for zone in zones]),
     }
-    colours = _scale(density).colours(max(len(zones), 2))
+    # See-through, to show the stations and the map below.
+    colours = [f"#99{colour[1:]}" for colour in _scale(density).colours(len(zones) + 2)[1:]]
     classes = {i + 1: (f"{value:.0f} kg/m³", colours[i]) for i, value in enumerate(density)}
     write_shapes(
         run,
