@@ -1,0 +1,1 @@
+"""Two-dimensional magnetotellurics: x is along strike, y along the line and z down."""

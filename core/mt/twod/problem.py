@@ -1,0 +1,202 @@
+"""The misfit of a model and its derivatives, with the frequencies as parallel tasks."""
+
+from __future__ import annotations
+
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from enum import Enum
+from functools import cached_property, partial
+
+import numpy as np
+from scipy import sparse
+
+from ...arrays import ComplexArray, FloatArray
+from ...parallel import map_tasks
+from ...progress import Progress
+from ..sounding import MISSING
+from .line_data import LineData
+from .mesh import Mesh
+from .model_space import ModelSpace
+from .solver import TE, TIPPER, TM, solve
+
+# The expected spread of static shifts, in ln ρ: a factor of about 1.6.
+_SHIFT_DEVIATION = 0.5
+_PARTS = {TE: [TE, TIPPER], TM: [TM]}
+
+
+class Derivative(Enum):
+    """What is wanted besides the response. Only `JACOBIAN` keeps a matrix."""
+
+    GRADIENT = 0
+    COLUMNS = 1
+    JACOBIAN = 2
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """A model's `unknowns` (the space's, then any static shifts) and how it fits.
+
+    With J the derivative of the data over their errors, and r the residual:
+    descent: Jᵀr. coverage: the diagonal of JᵀJ. curvature: the row sums of |J|ᵀ|J|.
+    jacobian: J in single precision, as blocks that lack the columns of deeper unknowns.
+    """
+
+    space: ModelSpace
+    unknowns: FloatArray
+    predicted: ComplexArray
+    squares: float
+    rms: float
+    descent: FloatArray
+    coverage: FloatArray | None = None
+    curvature: FloatArray | None = None
+    jacobian: list[FloatArray] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    mesh: Mesh
+    data: LineData
+    space: ModelSpace
+    static_shifts: bool
+    executor: Executor | None = None
+
+    @property
+    def size(self) -> int:
+        return self.space.size + 2 * self.data.distance.size * self.static_shifts
+
+    @cached_property
+    def prior(self) -> sparse.csr_matrix:
+        """The matrix of the penalties that hold whatever λ is: the space's and the shifts'."""
+        on_shifts = (np.arange(self.size) >= self.space.size) / _SHIFT_DEVIATION**2
+        return self._padded(self.space.prior()) + sparse.diags(on_shifts)
+
+    def shifts(self, unknowns: FloatArray) -> FloatArray:
+        """(TE and TM, sites) logarithms of the factors on apparent resistivity."""
+        sites = self.data.distance.size
+        return unknowns[-2 * sites :].reshape(2, -1) if self.static_shifts else np.zeros((2, sites))
+
+    def roughness(self, scale: FloatArray | None = None) -> sparse.csr_matrix:
+        """The space's, with room for the shifts."""
+        return self._padded(self.space.roughness(scale))
+
+    def _padded(self, matrix: sparse.spmatrix) -> sparse.csr_matrix:
+        matrix = sparse.csr_matrix(matrix)
+        matrix.resize(self.size, self.size)
+        return matrix
+
+    def objective(self, state: State, penalty: sparse.spmatrix) -> float:
+        """χ², plus the roughness under `penalty` (λR), plus the prior's."""
+        unknowns = state.unknowns
+        return float(state.squares + unknowns @ (penalty @ unknowns + self.prior @ unknowns))
+
+    def downhill(self, state: State, penalty: sparse.spmatrix) -> FloatArray:
+        """Minus half the gradient of `objective`."""
+        return state.descent - penalty @ state.unknowns - self.prior @ state.unknowns
+
+    def first_weight(self, state: State) -> float:
+        """A λ in proportion to the weight of the data, and the larger the worse they are fitted."""
+        coverage = np.mean(np.asarray(state.coverage)[: self.space.size])
+        return float(max(coverage * min(state.rms, 10.0) / 2, 1e-3))
+
+    @cached_property
+    def solutions(self) -> list[tuple[int, int]]:
+        """The index of the frequency, and the mode, of each solution that the data need."""
+        pairs = [(row, mode) for row in range(self.data.frequency.size) for mode in (TE, TM)]
+        return [(row, mode) for row, mode in pairs if self.data.weight[row, _PARTS[mode]].any()]
+
+    def evaluate(self, unknowns: FloatArray, derivative: Derivative, progress: Progress) -> State:
+        """One factorisation per frequency and mode gives both the response and `derivative`."""
+        data = self.data
+        offset = np.r_[self.shifts(unknowns) / 2, np.zeros((1, data.distance.size))]
+        observed = data.observed - offset
+        tasks = [
+            _Task(
+                data.frequency[row],
+                mode,
+                observed[row, _PARTS[mode]].ravel(),
+                data.weight[row, _PARTS[mode]].reshape(-1, 2),
+            )
+            for row, mode in self.solutions
+        ]
+        resistivity = np.exp(self.space.log_resistivity(unknowns))
+        work = partial(
+            _solve_task, self.mesh, resistivity, self.space.tangent(unknowns).T.tocsr(), derivative
+        )
+        answers = map_tasks(work, tasks, executor=self.executor, progress=progress)
+        predicted = np.full(data.observed.shape, MISSING)
+        for (row, mode), (response, _, _) in zip(self.solutions, answers):
+            predicted[row, _PARTS[mode]] = response.reshape(-1, data.distance.size)
+        predicted += offset
+        residual = data.residual(predicted)
+        sums = np.sum([each[1] for each in answers], axis=0)
+        if self.static_shifts:
+            slope = data.weight[:, :2, :, 0] / 2
+            of_shifts = np.array([slope * residual[:, :2, :, 0], slope**2, 2 * slope**2])
+            sums = np.c_[sums, of_shifts.sum(axis=1).reshape(3, -1)[: len(sums)]]
+        squares = float(np.sum(residual**2))
+        blocks = [each[2] for each in answers] if derivative == Derivative.JACOBIAN else None
+        rms = float(np.sqrt(squares / data.count))
+        return State(self.space, unknowns, predicted, squares, rms, *sums, jacobian=blocks)
+
+    def normal_matrix(self, blocks: list[FloatArray], progress: Progress) -> FloatArray:
+        """JᵀJ from the blocks of a state."""
+        matrix, size = np.zeros((self.size, self.size)), self.space.size
+        # A few large products are far quicker than many small ones, and can still be cancelled.
+        rows = sum(len(block) for block in blocks)
+        batches = int(np.clip(rows * size**2 / 2e10, 2, len(blocks)))
+        for batch in np.array_split(np.arange(len(blocks)), batches):
+            progress.check()
+            width = max(blocks[k].shape[1] for k in batch)
+            part = np.vstack(
+                [np.pad(blocks[k], ((0, 0), (0, width - blocks[k].shape[1]))) for k in batch]
+            )
+            matrix[:width, :width] += part.T @ part
+        if self.static_shifts:
+            sites = self.data.distance.size
+            for (row, mode), block in zip(self.solutions, blocks):
+                slope = self.data.weight[row, mode, :, 0] / 2
+                used = np.flatnonzero(slope)
+                shifts = size + mode * sites + used
+                matrix[shifts, : block.shape[1]] += slope[used, None] * block[: used.size]
+                matrix[shifts, shifts] += slope[used] ** 2
+            matrix[:size, size:] = matrix[size:, :size].T
+        return matrix
+
+
+@dataclass(frozen=True, eq=False)
+class _Task:
+    frequency: float
+    mode: int
+    observed: ComplexArray
+    weight: FloatArray
+
+
+def _solve_task(
+    mesh: Mesh,
+    resistivity: FloatArray,
+    gather: sparse.csr_matrix,
+    derivative: Derivative,
+    task: _Task,
+) -> tuple[ComplexArray, FloatArray, FloatArray]:
+    """The response, this task's share of a state's sums, and its block of the Jacobian."""
+    fields = solve(mesh, resistivity, task.frequency, task.mode)
+    real, imaginary = task.weight.T
+    difference = task.observed - fields.response
+    if derivative == Derivative.GRADIENT:
+        mixture = real**2 * difference.real - 1j * imaginary**2 * difference.imag
+        descent = fields.gradient(mixture, gather)[None]
+        return fields.response, descent, np.empty(0)
+    used = np.flatnonzero(real)
+    rows = fields.jacobian(used, gather)
+    block = np.vstack([real[used, None] * rows.real, imaginary[used, None] * rows.imag])
+    residual = np.r_[(real * difference.real)[used], (imaginary * difference.imag)[used]]
+    size = np.abs(block)
+    sums = np.array(
+        [residual @ block, np.einsum("ij,ij->j", block, block), size.sum(axis=1) @ size]
+    )
+    if derivative == Derivative.COLUMNS:
+        return fields.response, sums, np.empty(0)
+    # Products of numbers this small would be subnormal, which is very slow.
+    block[size < 1e-12] = 0
+    width = np.flatnonzero(sums[1]).max(initial=0) + 1
+    return fields.response, sums, block[:, :width].astype(np.float32)

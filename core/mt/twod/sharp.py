@@ -1,0 +1,91 @@
+"""Sharp boundaries, in three stages: a smooth model, movable boundaries, then focusing."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import FloatArray
+from .boundaries import LayeredSpace, with_boundaries
+from .gauss_newton import iterate
+from .history import History
+from .line_mesh import LineMesh
+from .problem import Derivative, Problem, State
+from .settings import FitSettings
+
+# How many times λ may rise in each later stage. Letting it rise until the misfit is back at the
+# target would wipe out local bodies, and bend the boundaries to make up for them.
+_STIFFENING = 3.0
+# Differences of ln ρ between cells that are larger than this count as edges, and cost little.
+_EDGE = 0.1
+
+
+def sharp_boundaries(
+    problem: Problem, grid: LineMesh, start: FloatArray, settings: FitSettings, history: History
+) -> None:
+    """Iterate from the unknowns `start` to layers, with sharpened bodies inside them."""
+    state = problem.evaluate(start, Derivative.JACOBIAN, history.waiting)
+    history.record(state, math.nan)
+    # The smooth stage leaves most of the iterations to the others.
+    most = math.ceil(settings.iterations / 3)
+    weight = problem.first_weight(state)
+    state, weight = iterate(problem, state, weight, settings, history, patience=1, most=most)
+    if history.exhausted:
+        return
+    stiffening = _STIFFENING if settings.seeks_target else 1.0
+    found = with_boundaries(problem.space, grid, state.unknowns, settings.boundaries, state.rms)
+    if found:
+        problem, weight = replace(problem, space=found[0]), stiffening * weight
+        state = problem.evaluate(found[1], Derivative.JACOBIAN, history.waiting)
+        history.begin("boundaries")
+        history.record(state, weight)
+        state, weight = iterate(
+            problem,
+            state,
+            weight,
+            settings,
+            history,
+            settled=0.03,
+            patience=6,
+            ceiling=_ceiling(weight, settings),
+        )
+        history.progress.note(_description(found[0], state.unknowns, grid))
+    else:
+        history.progress.note(
+            "The smooth model has no layering along the whole line, so no boundary is drawn; "
+            "only its bodies are sharpened."
+        )
+    history.begin("focusing", fresh=False)
+    ceiling = _ceiling(stiffening * weight, settings)
+    iterate(
+        problem,
+        state,
+        weight,
+        settings,
+        history,
+        settled=0.0,
+        patience=3,
+        reweight=_focusing,
+        ceiling=ceiling,
+    )
+
+
+def _ceiling(weight: float, settings: FitSettings) -> float:
+    return weight if settings.seeks_target else math.inf
+
+
+def _focusing(state: State) -> FloatArray:
+    """Weights that turn the squared differences into ln(1 + (difference / edge)²)."""
+    steps = state.space.differences @ state.unknowns[: state.space.basis.shape[1]]
+    return 1 / (1 + (steps / _EDGE) ** 2)
+
+
+def _description(space: LayeredSpace, unknowns: FloatArray, grid: LineMesh) -> str:
+    parts = []
+    for each in space.boundaries:
+        step, depth = each.step(unknowns), np.median(each.levels(unknowns)[grid.columns])
+        way = "rises" if step > 0 else "falls"
+        parts.append(f"about {depth:,.0f} m down it {way} {math.exp(abs(step)):.3g} times")
+    return f"The resistivity steps across sharp boundaries: {'; '.join(parts)}."
