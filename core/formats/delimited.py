@@ -17,7 +17,8 @@ from .text import check_last_value, read_text
 
 MAX_COLUMNS = 1900
 _SUMMARY = re.compile(r"(?i)(?:grand |sub)?(?:totals?|sum|summe|mean|average|count|min|max):?")
-_BYTES_PER_CELL = 130
+# A row also becomes a feature with a geometry.
+_BYTES_PER_CELL, _BYTES_PER_ROW = 130.0, 500.0
 
 
 def read_delimited(
@@ -68,7 +69,8 @@ def require_room(name: str, rows: int, columns: int) -> None:
             f"'{name}' has {columns:,} columns, more than the {MAX_COLUMNS:,} allowed; export "
             "fewer or, if it is a grid, use 'Import grid'."
         )
-    require_memory(float(_BYTES_PER_CELL * rows * columns), f"Reading '{name}'", "split the file")
+    needed = rows * (_BYTES_PER_CELL * columns + _BYTES_PER_ROW)
+    require_memory(needed, f"Reading '{name}'", "split the file")
 
 
 def _unquoted(lines: Sequence[str]) -> Sequence[str]:

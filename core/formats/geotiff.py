@@ -18,16 +18,8 @@ from typing import Any
 
 import numpy as np
 
+from .. import distortion
 from ..arrays import FloatArray
-from ..distortion import (
-    RASTER_TOLERANCE,
-    TOLERANCE,
-    axis_scales,
-    distortion,
-    like_degrees,
-    middle,
-    stereographic,
-)
 from ..errors import InputError
 from ..grid import Grid
 from ..missing import NODATA, is_dummy
@@ -152,7 +144,7 @@ def _scales(
     """Metres per unit of x and of y, for a raster that the points `x`, `y` span."""
     pyproj = _package("pyproj")
     if not wkt:
-        if like_degrees(x, y):
+        if distortion.like_degrees(x, y):
             raise InputError(
                 f"'{name}' has no CRS and its coordinates may be degrees; give it one."
             )
@@ -164,7 +156,9 @@ def _scales(
         return unit, unit  # A site grid, which is not tied to the globe.
     to_map = pyproj.Transformer.from_crs("EPSG:4326", crs, always_xy=True).transform
     longitude, latitude = to_map(x, y, direction="INVERSE")
-    if not (np.isfinite(longitude + latitude).all() and like_degrees(longitude, latitude)):
+    if not (
+        np.isfinite(longitude + latitude).all() and distortion.like_degrees(longitude, latitude)
+    ):
         raise InputError(f"The coordinates of '{name}' cannot be in its CRS; set its true CRS.")
 
     def error(x_scale: float, y_scale: float) -> float:
@@ -172,16 +166,15 @@ def _scales(
             x, y = to_map(east, north)
             return x * x_scale, y * y_scale
 
-        return distortion(project, longitude, latitude)
+        return distortion.distortion(project, longitude, latitude)
 
-    centre = middle(longitude, latitude)
-    tolerance = max(
-        TOLERANCE, 2 * distortion(pyproj.Proj(stereographic(centre)), longitude, latitude)
-    )
+    centre = distortion.middle(longitude, latitude)
+    local = pyproj.Proj(distortion.stereographic(centre))
+    tolerance = max(distortion.TOLERANCE, 2 * distortion.distortion(local, longitude, latitude))
     if not crs.is_geographic and error(unit, unit) <= tolerance:
         return unit, unit
-    scales = axis_scales(to_map, centre)
-    if not error(*scales) <= max(tolerance, RASTER_TOLERANCE):
+    scales = distortion.axis_scales(to_map, centre)
+    if not error(*scales) <= max(tolerance, distortion.RASTER_TOLERANCE):
         raise InputError(
             f"Lengths in the CRS of '{name}' are up to {error(*scales):.1%} off; {_WARP}."
         )

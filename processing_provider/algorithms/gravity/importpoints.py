@@ -97,7 +97,7 @@ class ImportPoints(Algorithm):
         rows = place_rows(run, path, table)
         style = plain(FIELD[1])
         if shown := likely_measurement(table, rows.axes):
-            run.progress.note(f"The points are coloured by '{shown}'.")
+            run.progress.note(f"The points are coloured by '{shown}', and hidden where it is NULL.")
             style = graduated(shown, Scale.spanning(table.numbers(shown), FIELD, clip=1))
         points, kind = point_geometries(rows.x, rows.y), QgsWkbTypes.Type.Point
         write_features(
