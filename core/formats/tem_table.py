@@ -105,9 +105,9 @@ def parse_tem_table(
     columns |= {role: found.numbers(role) for role in ("base_freq", "use")}
     if "ramp" in found:
         columns["ramp"] = _seconds(found, "ramp")
+    _fill_gaps(columns, names)
     for side in (np.sqrt(np.abs(found.numbers("loop_area"))), loop_size or np.nan):
         columns["loop_x"] = np.where(np.isnan(columns["loop_x"]), side, columns["loop_x"])
-    _fill_down(columns, names)
     columns["channel"] = _channels(found)
     columns |= _voltages(found, columns, arrays, progress)
     soundings = soundings_from(name, names, arrays, columns)
@@ -158,12 +158,15 @@ def _seconds(found: _Columns, role: str) -> FloatArray:
     return values * scale
 
 
-def _fill_down(columns: dict[str, FloatArray], names: list[str]) -> None:
-    """A position or a loop may be written only in a sounding's first row."""
-    first = np.r_[True, np.array(names[1:]) != np.array(names[:-1])]
-    for role in {"x", "y", "ramp", "base_freq", *_LENGTHS} & set(columns):
-        written = np.where(first | np.isfinite(columns[role]), np.arange(first.size), 0)
-        columns[role] = columns[role][np.maximum.accumulate(written)]
+def _fill_gaps(columns: dict[str, FloatArray], names: list[str]) -> None:
+    """A position or a loop may be written in only some of a sounding's rows."""
+    changes = np.array(names[1:]) != np.array(names[:-1])
+    for step in (1, -1):
+        first = np.r_[True, changes[::step]]
+        for role in {"x", "y", "ramp", "base_freq", *_LENGTHS} & set(columns):
+            values = columns[role][::step]
+            written = np.where(first | np.isfinite(values), np.arange(first.size), 0)
+            columns[role] = values[np.maximum.accumulate(written)][::step]
 
 
 def _channels(found: _Columns) -> FloatArray:

@@ -27,9 +27,7 @@ def invert_each(
     """`invert` of each site, or None where it refuses. Sites have a `name`, and models a `fit`."""
     if not sites:
         raise InputError(f"There is no {noun} to invert; give at least one.")
-    # Another process could not be handed the caller's progress.
-    inner = progress.part(0, 1, quiet=True) if executor is None else DEFAULT_PROGRESS
-    attempt = functools.partial(_attempt, invert, inner)
+    attempt = functools.partial(_attempt, invert, worker_progress(progress, executor))
     outcomes: list[Any] = map_tasks(attempt, sites, executor=executor, progress=progress)
     refused: dict[str, list[str]] = {}
     missed = []
@@ -56,6 +54,11 @@ def invert_each(
             f"({listed(missed)}): the ground there is not layered, or the errors are too small."
         )
     return [None if isinstance(outcome, str) else outcome for outcome in outcomes]
+
+
+def worker_progress(progress: Progress, executor: Executor | None) -> Progress:
+    """What a task checks for Cancel. Another process could not be handed the caller's progress."""
+    return progress if executor is None else DEFAULT_PROGRESS
 
 
 def _attempt(

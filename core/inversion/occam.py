@@ -133,6 +133,24 @@ def invert_layers(
     return replace(refined, misfits=fit.misfits + refined.misfits[1:])
 
 
+def adjust_layers(
+    linearise: Linearisation,
+    top: FloatArray,
+    start: FloatArray,
+    weight: float,
+    progress: Progress = DEFAULT_PROGRESS,
+) -> FloatArray:
+    """Resistivities from `start` that minimise the squared residuals plus `weight` × roughness."""
+    on_layers = functools.partial(linearise, np.diff(top))
+    state, damping = _State.at(np.log(start), on_layers), 0.0
+    for _ in range(MAX_ITERATIONS):
+        before = state.objective(weight)
+        state, damping = _descend(state, weight, damping, on_layers, progress)
+        if state.objective(weight) > 0.98 * before - 0.02:
+            break
+    return np.exp(state.model)
+
+
 def _iterate(
     on_any_layers: Linearisation,
     top: FloatArray,
@@ -193,12 +211,13 @@ def _tradeoff(state: _State, target: float) -> tuple[float, float]:
     """
     data, kernel = state.residual + state.jacobian @ state.model, _from_each_down(state.jacobian)
     level = kernel[:, 0] / np.linalg.norm(kernel[:, 0])
-    data, jumps = data - level * (level @ data), kernel - np.outer(level, level @ kernel)
+    data -= level * (level @ data)
+    jumps = kernel - np.outer(level, level @ kernel)
     left, values, _ = np.linalg.svd(jumps[:, 1:], full_matrices=False)
     parts = left.T @ data
     left_over = parts * _WEIGHTS[:, None] / (values**2 + _WEIGHTS[:, None])
     unexplained = np.sum((data - left @ parts) ** 2)
-    misfit = np.sqrt((unexplained + np.sum(left_over**2, axis=1)) / data.size)
+    misfit = np.sqrt((unexplained + np.sum(left_over**2, axis=1)) / state.residual.size)
     goal = max(target, TOLERANCE * misfit[0])
     this_step = max(goal, misfit[0] + _REDUCTION * (state.misfit - misfit[0]))
     return math.exp(np.interp(this_step, misfit, np.log(_WEIGHTS))), goal

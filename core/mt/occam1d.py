@@ -86,24 +86,13 @@ def curve_of(sounding: Sounding, mode: str) -> ModeCurve:
     if mode not in MODES:
         raise InputError(f"The mode '{mode}' is unknown; choose one of {', '.join(MODES)}.")
     tensor, errors = sounding.impedance, sounding.impedance_error
-    xy, yx = _upright(tensor[:, 0, 1]), _upright(-tensor[:, 1, 0])
+    tensor = tensor * [[_polarity(tensor[:, 0, 1])], [_polarity(-tensor[:, 1, 0])]]
     if mode == "te":
-        impedance, error = xy, errors[:, 0, 1]
+        impedance, error = tensor[:, 0, 1], errors[:, 0, 1]
     elif mode == "tm":
-        impedance, error = yx, errors[:, 1, 0]
+        impedance, error = -tensor[:, 1, 0], errors[:, 1, 0]
     else:
-        product = xy * yx
-        variance = np.abs(yx * errors[:, 0, 1]) ** 2 + np.abs(xy * errors[:, 1, 0]) ** 2
-        if mode == "determinant":
-            xx, yy = tensor[:, 0, 0], tensor[:, 1, 1]
-            whole = _upright(np.sqrt(xx * yy - tensor[:, 0, 1] * tensor[:, 1, 0])) ** 2
-            product = np.where(np.isfinite(whole) & (xx * yy != 0), whole, product)
-            variance += np.nan_to_num(
-                np.abs(yy * errors[:, 0, 0]) ** 2 + np.abs(xx * errors[:, 1, 1]) ** 2
-            )
-        # The root's branch cut is turned away from the phases that occur.
-        impedance = np.sqrt(product / 1j) * np.sqrt(1j)
-        error = np.sqrt(variance) / (2 * np.where(product != 0, np.abs(impedance), np.nan))
+        impedance, error = _invariant(tensor, errors, with_diagonal=mode == "determinant")
     known = np.abs(impedance) > 0
     relative = error[known] / np.abs(impedance[known])
     return ModeCurve(sounding.name, sounding.frequency[known], impedance[known], relative)
@@ -139,11 +128,25 @@ def invert_mt_1d(
     return invert_each(invert, curves, "site", executor=executor, progress=progress)
 
 
-def _upright(impedance: ComplexArray) -> ComplexArray:
-    """A curve that lies 180° off throughout comes from a reversed electrode or coil."""
+def _invariant(
+    tensor: ComplexArray, errors: FloatArray, *, with_diagonal: bool
+) -> tuple[ComplexArray, FloatArray]:
+    """The root of the determinant, or of its off-diagonal part, and its standard error."""
+    # Each element's error is scaled by the element that it multiplies.
+    variances = np.abs(errors * tensor[:, ::-1, ::-1]) ** 2
+    product, variance = -tensor[:, 0, 1] * tensor[:, 1, 0], variances[:, 0, 1] + variances[:, 1, 0]
+    if with_diagonal:
+        product += np.nan_to_num(tensor[:, 0, 0] * tensor[:, 1, 1])
+        variance += np.nan_to_num(variances[:, 0, 0] + variances[:, 1, 1])
+    # The root's branch cut is turned away from the phases that occur.
+    root = np.sqrt(product * -1j) * np.sqrt(1j)
+    return root, np.sqrt(variance) / np.where(product != 0, 2 * np.abs(root), np.nan)
+
+
+def _polarity(impedance: ComplexArray) -> int:
+    """-1 for a curve that lies 180° off throughout, as a reversed electrode or coil makes it."""
     side = (impedance * (1 - 1j)).real
-    reversed_ = np.count_nonzero(side < 0) > 3 * np.count_nonzero(side > 0)
-    return -impedance if reversed_ else impedance
+    return -1 if np.count_nonzero(side < 0) > 3 * np.count_nonzero(side > 0) else 1
 
 
 def _usable_curves(soundings: Sequence[Sounding], mode: str, progress: Progress) -> list[ModeCurve]:
@@ -165,8 +168,8 @@ def _usable_curves(soundings: Sequence[Sounding], mode: str, progress: Progress)
         progress.warn(f"Sites with only one mode are inverted with that one: {listed(one_mode)}.")
     if absent or outside:
         progress.note(
-            f"Left out are {absent:,} frequencies that are missing or masked, and {outside:,} "
-            "whose phase is outside 0 to 90°, which no layered earth gives."
+            f"Frequencies left out: {absent:,} missing or masked, and {outside:,} with a phase "
+            "outside 0 to 90°, which no layered earth gives."
         )
     return curves
 

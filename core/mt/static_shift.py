@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
@@ -12,6 +13,8 @@ from scipy.spatial import KDTree
 
 from ..arrays import FloatArray
 from ..errors import InputError
+from ..inversion.batch import worker_progress
+from ..parallel import map_tasks
 from ..progress import DEFAULT_PROGRESS, Progress
 from ..tem.inversion import TemModel, invert_tem
 from ..tem.sounding import TemSounding
@@ -24,19 +27,22 @@ TEM, TABLE, MEDIAN, NONE = "tem", "table", "median", "none"
 MAX_DISTANCE, NEIGHBOURS = 500.0, 6
 
 # Neighbours are compared over this ratio of frequencies, at the top of the band that they share.
-_BAND = 10.0
-_PHASE_MISMATCH = 6.0
+_BAND = 4.0
+# Above this RMS misfit, a site and its TEM sounding do not share a layered earth.
+_MISMATCH = 2.0
 # A site tries this many soundings, nearest first.
 _MOST_TRIED = 3
 _SUSPECT = 10.0
+# Sites further apart than this (m) seldom stand on the same shallow ground.
+_SPARSE = 5000.0
 
 
 @dataclass(frozen=True, eq=False)
 class StaticShift:
     """Observed over true resistivity for xy and yx; NaN for a mode that was not estimated.
 
-    `source` is "tem", "table", "median" or "none". With TEM, `tem` is the model that was used
-    and `error` the larger relative standard error of the two shifts.
+    `source` is "tem", "table", "median" or "none". With TEM, `tem` is the model that was used,
+    `error` the shifts' larger relative standard error, and `misfit` the RMS of TEM and MT together.
     """
 
     xy: float
@@ -44,6 +50,7 @@ class StaticShift:
     source: str
     tem: TemModel | None = None
     error: float = math.nan
+    misfit: float = math.nan
 
 
 def remove_static_shift(sounding: Sounding, xy: float, yx: float) -> Sounding:
@@ -119,14 +126,20 @@ def _from_tem(
     for rank in range(min(max(map(len, choices)), _MOST_TRIED)):
         waiting = [k for k, own in enumerate(choices) if own[rank:] and shifts[k].source == NONE]
         new = sorted({choices[site][rank] for site in waiting} - set(models))
-        models.update(zip(new, _inverted([tem[k] for k in new], executor, progress)))
-        for site in waiting:
-            if model := models[choices[site][rank]]:
-                shifts[site] = _against_model(curves[site], model, progress)
+        # The first round is nearly all of the work.
+        rounds = progress.part(0, 1) if rank == 0 else progress.part(1, 1)
+        found = _inverted([tem[k] for k in new], executor, rounds.part(0, 0.5))
+        models.update(zip(new, found))
+        pairs = {k: (curves[k], model) for k in waiting if (model := models[choices[k][rank]])}
+        level = functools.partial(_against_model, worker_progress(progress, executor))
+        done = map_tasks(level, pairs.values(), executor=executor, progress=rounds.part(0.5, 1))
+        for site, shift in zip(pairs, done):
+            shifts[site] = shift
     names = [each[0].name for each in curves]
     if far := [name for name, own in zip(names, choices) if not own]:
         tell = progress.warn if len(far) == len(names) else progress.note
-        tell(f"No TEM sounding is near enough to {listed(far)}; check positions and distance.")
+        remedy = "check the positions, or allow a greater distance"
+        tell(f"No TEM sounding is near enough to {listed(far)}; {remedy}.")
     if lost := [names[k] for k, own in enumerate(choices) if own and shifts[k].source == NONE]:
         progress.warn(
             f"The TEM near {listed(lost)} is not used: it cannot be inverted, or it ends too early "
@@ -145,19 +158,13 @@ def _inverted(
         return [None] * len(tem)
 
 
-def _against_model(curves: list[ModeCurve], model: TemModel, progress: Progress) -> StaticShift:
-    levels = [level_on_tem(curve, model) for curve in curves]
-    found = [level for level in levels if level]
-    if not found:
+def _against_model(progress: Progress, pair: tuple[list[ModeCurve], TemModel]) -> StaticShift:
+    curves, model = pair
+    levels = level_on_tem(curves, model, progress)
+    if levels is None:
         return StaticShift(math.nan, math.nan, NONE)
-    mismatch = max(level.phase_mismatch for level in found)
-    if mismatch > _PHASE_MISMATCH:
-        progress.warn(
-            f"The phase at '{curves[0].name}' differs by {mismatch:.0f}° from that of the TEM "
-            f"sounding '{model.sounding.name}', so the two may not see the same layered ground."
-        )
-    xy, yx = (level.shift if level else math.nan for level in levels)
-    return StaticShift(xy, yx, TEM, model, max(level.error for level in found))
+    xy, yx = levels.shifts
+    return StaticShift(xy, yx, TEM, model, levels.error, levels.misfit)
 
 
 def _from_neighbours(
@@ -176,7 +183,8 @@ def _from_neighbours(
     if placed.size < 2:
         return shifts
     count = min(neighbours + 1, placed.size)
-    for site, near in zip(placed, placed[KDTree(points[placed]).query(points[placed], count)[1]]):
+    distance, nearest = KDTree(points[placed]).query(points[placed], count)
+    for site, near in zip(placed, placed[nearest]):
         progress.check()
         if known[site].source != NONE:
             continue
@@ -189,6 +197,12 @@ def _from_neighbours(
         xy, yx = (_level(curve, references) for curve in curves[site])
         if not (math.isnan(xy) and math.isnan(yx)):
             shifts[site] = StaticShift(xy, yx, MEDIAN)
+    gaps = distance[[shifts[site].source == MEDIAN for site in placed], 1]
+    if gaps.size and np.median(gaps) > _SPARSE:
+        progress.warn(
+            f"The sites are about {np.median(gaps) / 1000:,.0f} km apart, so their median may "
+            "level real differences; give TEM or a table, or skip this step."
+        )
     return shifts
 
 
@@ -225,6 +239,11 @@ def _summarise(
         )
     if left := [each.name for each, source in zip(soundings, sources) if source == NONE]:
         progress.warn(f"Sites with nothing to level them on stay as they are: {listed(left)}.")
+    if odd := [each.name for each, shift in zip(soundings, shifts) if shift.misfit > _MISMATCH]:
+        progress.warn(
+            f"No layered earth fits both the TEM and the MT phases at {listed(odd)}, so those "
+            "shifts are doubtful; check that the soundings stand on the same ground."
+        )
     large = [
         each.name
         for each, shift in zip(soundings, shifts)

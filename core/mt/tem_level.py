@@ -1,14 +1,19 @@
-"""The level of an MT curve against the layered model of a TEM sounding."""
+"""The level of a site's MT curves against a TEM sounding."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
-from ..tem.inversion import TemModel
-from .layered import layered_sensitivity
+from ..arrays import FloatArray
+from ..inversion.occam import adjust_layers
+from ..progress import DEFAULT_PROGRESS, Progress
+from ..tem.inversion import Decay, TemModel
+from .layered import layered_impedance, layered_sensitivity
 from .occam1d import PHASE_FLOOR, RHO_FLOOR, ModeCurve
 from .sounding import OHM_PER_FIELD_UNIT
 
@@ -17,22 +22,21 @@ _TIME_FREQUENCY = 0.2
 # Only this ratio of frequencies is compared, at the top of the shared band, where the ground is
 # most nearly layered.
 _BAND = 20.0
-# The expected jump in ln ρ between neighbouring layers.
-_JUMP = 0.5
-# A datum further off than this many errors loses weight.
-_OUTLIER = 2.0
+# Only the model's response is wanted, and smoothing would bias that.
+_ROUGHNESS_WEIGHT = 0.5
 
 
 @dataclass(frozen=True)
-class Level:
-    """`shift` is observed over true resistivity, and `error` the standard error of its logarithm.
+class Levels:
+    """`shifts` are observed over true resistivity for each curve; NaN if it has no overlap.
 
-    `phase_mismatch` (degrees) is what the TEM sounding cannot explain of the phases.
+    `error` is their largest relative standard error, and `misfit` the RMS residual of the TEM and
+    MT data together.
     """
 
-    shift: float
+    shifts: tuple[float, ...]
     error: float
-    phase_mismatch: float
+    misfit: float
 
 
 def tem_band(model: TemModel) -> tuple[float, float]:
@@ -41,34 +45,83 @@ def tem_band(model: TemModel) -> tuple[float, float]:
     return _TIME_FREQUENCY / time.max(), _TIME_FREQUENCY / time.min()
 
 
-def level_on_tem(curve: ModeCurve, model: TemModel) -> Level | None:
-    """The factor between a curve and the model's MT response; None if they do not overlap.
+def level_on_tem(
+    curves: Sequence[ModeCurve], model: TemModel, progress: Progress = DEFAULT_PROGRESS
+) -> Levels | None:
+    """The factor between each curve and the model's MT response; None if none overlaps it.
 
-    The model may still move as far as its gates allow, in one least-squares step with the shift.
-    So each frequency counts by how well the TEM fixes it, the phases (which no shift touches)
-    help, and the smoothing of the model does not bias the factor.
+    The model is first adjusted, as far as its gates allow, to the curves' shapes and phases,
+    which no shift touches. That settles the depths which the last gates barely see.
     """
+    shared = {k: _overlap(curve, model) for k, curve in enumerate(curves)}
+    shared = {k: curve for k, curve in shared.items() if curve.frequency.size}
+    if not shared:
+        return None
+    joint, fit = _Joint(list(shared.values()), model), model.fit
+    resistivity = adjust_layers(
+        joint.without_shifts, fit.top, fit.resistivity, _ROUGHNESS_WEIGHT, progress
+    )
+    residual, jacobian = joint.linearise(fit.thickness, resistivity)
+    logarithms = joint.solver @ residual
+    shifts = dict(zip(shared, np.exp(logarithms).tolist()))
+    kernel = np.hstack([jacobian, joint.by_shift])
+    jumps = np.diff(np.eye(fit.top.size, kernel.shape[1]), axis=0)
+    covariance = np.linalg.inv(kernel.T @ kernel + _ROUGHNESS_WEIGHT * jumps.T @ jumps)
+    return Levels(
+        tuple(shifts.get(k, math.nan) for k in range(len(curves))),
+        math.sqrt(covariance.diagonal()[fit.top.size :].max()),
+        float(np.sqrt(np.mean((residual - joint.by_shift @ logarithms) ** 2))),
+    )
+
+
+def _overlap(curve: ModeCurve, model: TemModel) -> ModeCurve:
     lowest, highest = tem_band(model)
     inside = (curve.frequency >= lowest) & (curve.frequency <= highest)
-    if not inside.any():
-        return None
-    curve = curve.select(inside & (curve.frequency >= curve.frequency[inside].max() / _BAND))
-    fit, count = model.fit, curve.frequency.size
-    impedance, change = layered_sensitivity(fit.resistivity, fit.thickness, curve.frequency)
-    miss = np.log(curve.impedance * OHM_PER_FIELD_UNIT / impedance)
-    data = np.r_[miss.real, miss.imag]
-    kernel = np.column_stack([np.vstack([change.real, change.imag]), np.repeat([0.5, 0], count)])
-    floors = np.repeat([RHO_FLOOR / 200, math.radians(PHASE_FLOOR)], count)
-    error = np.fmax(np.tile(curve.error, 2), floors)
-    jumps = np.diff(np.eye(fit.top.size), axis=0) / _JUMP
-    ground = np.pad(np.vstack([fit.jacobian, jumps]), ((0, 0), (0, 1)))
-    wanted = np.r_[fit.residual, -jumps @ np.log(fit.resistivity)]
-    # The first pass is judged from the median level, so that a wild point never sets it.
-    residual = data - np.repeat([np.median(miss.real), 0], count)
-    for _ in range(4):
-        weighted = kernel.T / np.maximum(error, np.abs(residual) / _OUTLIER) ** 2
-        covariance = np.linalg.inv(ground.T @ ground + weighted @ kernel)
-        step = covariance @ (ground.T @ wanted + weighted @ data)
-        residual = data - kernel @ step
-    mismatch = abs(math.degrees(np.median(residual[count:])))
-    return Level(math.exp(step[-1]), math.sqrt(covariance[-1, -1]), mismatch)
+    return curve.select(
+        inside & (curve.frequency >= curve.frequency[inside].max(initial=0) / _BAND)
+    )
+
+
+class _Joint:
+    """The gates, then ln |Z| and then the phase of all the curves, each divided by its error."""
+
+    def __init__(self, curves: list[ModeCurve], model: TemModel) -> None:
+        self._decay = Decay(model.sounding.select(model.used), model.error[model.used])
+        self._frequency = np.concatenate([each.frequency for each in curves])
+        self._observed = OHM_PER_FIELD_UNIT * np.concatenate([each.impedance for each in curves])
+        error = np.concatenate([np.fmax(each.error, _wildness(each, model)) for each in curves])
+        floors = (RHO_FLOOR / 200, math.radians(PHASE_FLOOR))
+        self._error = np.concatenate([np.fmax(error, floor) for floor in floors])
+        member = np.repeat(np.eye(len(curves)), [each.frequency.size for each in curves], axis=0)
+        rows = member / (2 * self._error[: error.size, None])
+        self.by_shift = np.pad(rows, ((len(self._decay.gates), error.size), (0, 0)))
+        self.solver = np.linalg.pinv(self.by_shift)
+
+    def linearise(
+        self, thickness: FloatArray, resistivity: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        residual, jacobian = self._decay.linearise(thickness, resistivity)
+        impedance, change = layered_sensitivity(resistivity, thickness, self._frequency)
+        miss = np.log(self._observed / impedance)
+        return (
+            np.r_[residual, np.r_[miss.real, miss.imag] / self._error],
+            np.vstack([jacobian, np.vstack([change.real, change.imag]) / self._error[:, None]]),
+        )
+
+    def without_shifts(
+        self, thickness: FloatArray, resistivity: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """As `linearise`, less what the best shifts explain."""
+        residual, jacobian = self.linearise(thickness, resistivity)
+        explained = self.by_shift @ self.solver
+        return residual - explained @ residual, jacobian - explained @ jacobian
+
+
+def _wildness(curve: ModeCurve, model: TemModel) -> FloatArray:
+    """How far each point strays from its neighbours; as an error, it disarms a wild one."""
+    expected = layered_impedance(model.fit.resistivity, model.fit.thickness, curve.frequency)
+    miss = np.log(curve.impedance / expected)
+    strays = [
+        part - ndimage.median_filter(part, 5, mode="mirror") for part in (miss.real, miss.imag)
+    ]
+    return np.hypot(*strays)

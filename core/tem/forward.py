@@ -65,7 +65,7 @@ class Transient:
         self, time: ArrayLike, loop: Loop, ramp: ArrayLike = 0.0, base_frequency: ArrayLike = 0.0
     ) -> None:
         gates = np.asarray(time, float).ravel()
-        ramps, frequency = (np.zeros(gates.size) + each for each in (ramp, base_frequency))
+        ramps, frequency = (np.full(gates.size, each, float) for each in (ramp, base_frequency))
         if not (gates.size and np.isfinite(gates).all() and gates.min() > 0):
             raise InputError("A gate's time is not above zero; count it from the ramp's end.")
         if not ((ramps >= 0).all() and (frequency >= 0).all()):

@@ -74,9 +74,10 @@ def soundings_from(
     for name, rows in zip(distinct_names([key[0] or "TEM" for key in groups]), groups.values()):
         own: dict[str, Any] = {key: column[rows] for key, column in full.items()}
         loop = _loop(f"Sounding '{name}' of '{source}'", own, array_named(arrays[rows[0]]))
-        gates = [own[key] for key in ("time", "voltage", "error", "ramp", "base_freq", "channel")]
-        place: Any = {key: float(own[key][0]) for key in ("x", "y", "elevation")}
-        soundings.append(TemSounding(name, loop, *gates, use=own["use"] > 0, **place))
+        given = {key: own[key] for key in ("time", "voltage", "error", "ramp", "channel")}
+        given |= {key: float(own[key][0]) for key in ("x", "y", "elevation")}
+        given |= {"base_frequency": own["base_freq"], "use": own["use"] > 0}
+        soundings.append(TemSounding(name, loop, **given))
     return soundings
 
 

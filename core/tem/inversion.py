@@ -65,10 +65,13 @@ def invert_tem(
     gates = sum(len(model.sounding) for model in found)
     used = sum(int(model.used.sum()) for model in found)
     outliers = sum(model.outliers for model in found)
+    reasons = (
+        f"; {gates - used - outliers:,} are switched off, saturated or lost in noise, and "
+        f"{outliers:,} are outliers that no layered earth fits"
+    )
     progress.note(
         f"{used:,} of {gates:,} TEM gates are used, with errors of at least "
-        f"{100 * error_floor:g} %; {gates - used - outliers:,} are switched off, saturated or lost "
-        f"in noise, and {outliers:,} are outliers that no layered earth fits."
+        f"{100 * error_floor:g} %{reasons if used < gates else ''}."
     )
     return models
 
@@ -89,12 +92,12 @@ def _invert(
             f"Only {good.size} gates stand above the noise, and {FEWEST_GATES} are needed; check "
             "the voltages and their errors."
         )
-    decay = _Decay(sounding.select(good), error[good])
+    decay = Decay(sounding.select(good), error[good])
     start = decay.best_half_space()
     top = _layer_tops(decay.gates, start, layers)
     kept, fewest = good, max(FEWEST_GATES, (1 - _MOST_OUTLIERS) * good.size)
     for attempt in range(_ROUNDS):
-        decay = _Decay(sounding.select(kept), error[kept])
+        decay = Decay(sounding.select(kept), error[kept])
         fit = invert_layers(
             decay.linearise,
             top,
@@ -129,7 +132,7 @@ def _layer_tops(gates: TemSounding, half_space: float, layers: int | None) -> Fl
     return layer_tops(shallowest / 10, float(depths[gates.time.argmax()]), layers)
 
 
-class _Decay:
+class Decay:
     """The gates in use, which are fitted as ln V."""
 
     def __init__(self, gates: TemSounding, error: FloatArray) -> None:

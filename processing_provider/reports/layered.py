@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -25,8 +26,16 @@ _MISSED = "#fdf1dc"
 _MODEL_CAPTION = "The model is shaded below the depth of investigation."
 
 
+@dataclass(frozen=True)
+class NamedSection:
+    """A stitched section, with the name of each column's site."""
+
+    section: Section
+    names: Sequence[str]
+
+
 def write_mt_report(
-    run: Run, title: str, models: Sequence[SiteModel], section: Section, mode: str
+    run: Run, title: str, models: Sequence[SiteModel], section: NamedSection, mode: str
 ) -> None:
     report = Report(run, title)
     report.paragraph(f"Mode: {mode}.")
@@ -40,7 +49,7 @@ def write_mt_report(
 
 
 def write_tem_report(
-    run: Run, title: str, models: Sequence[TemModel], section: Section | None
+    run: Run, title: str, models: Sequence[TemModel], section: NamedSection | None
 ) -> None:
     report = Report(run, title)
     _add_summary(report, "Sounding", [(each.sounding.name, each.fit) for each in models], section)
@@ -54,12 +63,12 @@ def write_tem_report(
 
 
 def _add_summary(
-    report: Report, noun: str, fits: Sequence[tuple[str, LayeredFit]], section: Section | None
+    report: Report, noun: str, fits: Sequence[tuple[str, LayeredFit]], section: NamedSection | None
 ) -> None:
     if section is not None and len(fits) > 1:
         report.heading("Section")
         caption = "Each column is one site's own model. Faded cells lie below what the data see."
-        report.figure(section_figure(section), caption)
+        report.figure(_section_figure(section), caption)
     report.heading("Misfit")
     header = [noun, "Data", "RMS misfit", "Iterations", "Layers", "Depth of investigation (m)"]
     rows = [
@@ -75,6 +84,16 @@ def _add_summary(
     ]
     fills = [[None if fit.fitted else _MISSED] * len(header) for _, fit in fits]
     report.table(header, rows, fills)
+
+
+def _section_figure(named: NamedSection) -> Any:
+    figure, step = section_figure(named.section), 1 + len(named.names) // _MOST_SITES
+    above = figure.axes[0].secondary_xaxis("top")
+    above.set_xticks(named.section.distance[::step] / 1000)
+    above.set_xticklabels(
+        [literal(name[:12]) for name in named.names[::step]], fontsize=7, rotation=90
+    )
+    return figure
 
 
 def _add_sites(
@@ -128,7 +147,7 @@ def _draw_tem(model: TemModel, left: Any, middle: Any, right: Any) -> str:
         axes.plot(x[~model.used], y[~model.used], "x", color=MUTED, ms=3)
         for gates in (each[model.used[each]] for each in sounding.channels()):
             _draw_fit(axes, x[gates], y[gates], error[gates], np.log10(predicted[gates]))
-        _decades(axes, "x", x, "Time after turn-off (ms)")
+        _decades(axes, "x", x[np.isfinite(y)], "Time after turn-off (ms)")
         _decades(axes, "y", y if axes is left else y[model.used], label)
     _draw_model(right, model.fit)
     return f"{sounding.name} ({sounding.loop.array} loop)"

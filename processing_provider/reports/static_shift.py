@@ -30,7 +30,7 @@ def write_shift_report(
     report = Report(run, f"Static shift of {name}")
     report.heading("Factors")
     report.paragraph("A shift is observed over true resistivity; each curve is divided by its own.")
-    header = ["Site", "xy shift", "yx shift", "From", "TEM sounding", "TEM misfit", "Error (%)"]
+    header = ["Site", "xy shift", "yx shift", "From", "TEM sounding", "Joint misfit", "Error (%)"]
     rows = [_row(each.name, shift) for each, shift in zip(before, shifts)]
     width = len(header) if any(shift.tem for shift in shifts) else 4
     report.table(header[:width], [row[:width] for row in rows])
@@ -47,7 +47,7 @@ def _row(name: str, shift: StaticShift) -> list[object]:
     row: list[object] = [name, round(shift.xy, 3), round(shift.yx, 3), _SOURCES[shift.source]]
     if shift.tem is None:
         return [*row, None, None, None]
-    return [*row, shift.tem.sounding.name, round(shift.tem.fit.rms, 2), round(100 * shift.error, 1)]
+    return [*row, shift.tem.sounding.name, round(shift.misfit, 2), round(100 * shift.error, 1)]
 
 
 def _curves(before: Sounding, after: Sounding, shift: StaticShift) -> list[Curve]:

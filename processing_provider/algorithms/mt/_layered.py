@@ -15,12 +15,12 @@ from ....core.inversion.statistics import rms
 from ....core.inversion.stitch import section_depth, stitch_section
 from ....core.profile import Placement
 from ....core.profile_line import ProfileLine
-from ....core.section import Section
 from ... import parameters as p
 from ...layers.frame import MetricFrame
 from ...layers.profiles import read_placement
 from ...layers.section_output import write_section
 from ...layers.vector_output import point_geometries, write_features
+from ...reports.layered import NamedSection
 from ...run import Run
 from ...styles.layered import model_style
 
@@ -127,7 +127,8 @@ def map_positions(models: PlacedModels) -> FloatArray:
     """The sites' x and y in the input's CRS, as two rows."""
     places = np.array([models.easting, models.northing])
     known = np.isfinite(models.easting)
-    places[:, known] = models.frame.from_frame(*places[:, known], models.frame.source_crs)
+    x, y = places[:, known]
+    places[:, known] = models.frame.from_frame(x, y, models.frame.source_crs)
     return places
 
 
@@ -140,7 +141,9 @@ def place_sites(
     return None
 
 
-def write_stitched(run: Run, models: PlacedModels, line: ProfileLine | None, title: str) -> Section:
+def write_stitched(
+    run: Run, models: PlacedModels, line: ProfileLine | None, title: str
+) -> NamedSection:
     """Write the sections that are wanted. With no `line`, a lone site gets one of its own."""
     distance = line.project(models.easting, models.northing)[0] if line else np.zeros(1)
     depth = run.optional_number("MAX_DEPTH") or section_depth(
@@ -151,9 +154,7 @@ def write_stitched(run: Run, models: PlacedModels, line: ProfileLine | None, tit
         line = ProfileLine(np.array([start, start + np.array([depth, 0])]))
         distance = np.full(len(models.fits), depth / 2)
     section, order = stitch_section(models.fits, line, distance, models.elevation, depth)
-    extra = {
-        "site": np.array(models.names)[order],
-        "rms": np.array([fit.rms for fit in models.fits])[order],
-    }
+    names = np.array(models.names)[order]
+    extra = {"site": names, "rms": np.array([fit.rms for fit in models.fits])[order]}
     write_section(run, section, models.frame, title=title, extra=extra)
-    return section
+    return NamedSection(section, names.tolist())

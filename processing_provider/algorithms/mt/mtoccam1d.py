@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ....core.errors import InputError
 from ....core.mt.masking import select_band
+from ....core.mt.names import listed
 from ....core.mt.occam1d import MODES, PHASE_FLOOR, RHO_FLOOR, SiteModel, invert_mt_1d
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
@@ -37,8 +39,8 @@ class MtOccam1d(Algorithm):
     (m). One site is enough. Cells below the depth that the data see are faded.
 
     Use it for a first section, and for the final one where the ground is layered. Near faults and
-    steep contacts a 1D model shows false layers: check 'MT dimensionality', and use the 2D
-    inversion there. Correct static shift first, as it scales both resistivities and depths.
+    steep contacts a 1D model shows false layers: check 'MT dimensionality and strike', and use
+    the 2D inversion there. Correct static shift first, as it scales resistivities and depths.
 
     The determinant does not depend on the direction of the axes. TE and TM are the layer's xy and
     yx, so rotate the sites to the strike before choosing them.
@@ -118,7 +120,12 @@ def _placed_sites(run: Run) -> MtLayer:
     if len(layer.soundings) == 1 and np.isnan(layer.easting[0]) and not run.given("PROFILE"):
         run.progress.warn(f"The site of '{layer.name}' has no position, and is drawn at 0, 0.")
         return replace(layer, easting=np.zeros(1), northing=np.zeros(1))
-    return layer if np.isfinite(layer.easting).all() else read_mt_sites(run)
+    known = np.isfinite(layer.easting)
+    if not known.any():
+        raise InputError(f"The sites of '{layer.name}' have no positions; select just one.")
+    if lost := [each.name for each, placed in zip(layer.soundings, known) if not placed]:
+        run.progress.warn(f"A section has no place for sites without a position: {listed(lost)}.")
+    return layer.select(known)
 
 
 def _invert(run: Run, layer: MtLayer) -> list[SiteModel | None]:

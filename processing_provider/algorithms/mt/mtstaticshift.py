@@ -100,7 +100,9 @@ class MtStaticShift(Algorithm):
             "shift_from": [shift.source for shift in shifts],
             "shift_tem": [shift.tem.sounding.name if shift.tem else "" for shift in shifts],
         }
-        update_mt_sites(run, "OUTPUT", layer, corrected, columns, title=f"{layer.name}, unshifted")
+        update_mt_sites(
+            run, "OUTPUT", layer, corrected, columns, title=f"{layer.name}, shift removed"
+        )
         if run.wants("REPORT"):
             write_shift_report(run, layer.name, layer.soundings, corrected, shifts)
 

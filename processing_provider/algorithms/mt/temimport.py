@@ -77,7 +77,7 @@ class TemImport(Algorithm):
         if run.given("POSITIONS"):
             crs = _place_by_name(run, soundings, crs, places)
         soundings = _reported(run, soundings, np.isfinite(places[0]))
-        write_tem_layer(run, "OUTPUT", soundings, places, crs, title=f"TEM {path.stem}")
+        write_tem_layer(run, "OUTPUT", soundings, places, crs, title=f"{path.stem} soundings")
 
 
 def _own_places(run: Run, files: list[TemFile]) -> tuple[Crs, FloatArray]:
@@ -88,13 +88,12 @@ def _own_places(run: Run, files: list[TemFile]) -> tuple[Crs, FloatArray]:
         known = np.isfinite(places).all(axis=0)
         places[:, ~known] = np.nan
         if known.any():
+            x, y = places[:, known]
             crs = settle_crs(run, file.name, file.crs)
             if crs.isValid() or not run.given("POSITIONS"):
-                check_position(run, file.name, crs, *places[:, known])
+                check_position(run, file.name, crs, x, y)
             first = first if first.isValid() else crs
-            places[:, known] = transform(
-                *places[:, known], crs, first, run.context.transformContext()
-            )
+            places[:, known] = transform(x, y, crs, first, run.context.transformContext())
         parts.append(places)
     return first, np.hstack(parts)
 

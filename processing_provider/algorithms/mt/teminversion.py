@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ....core.mt.names import listed
-from ....core.section import Section
 from ....core.tem.forward import late_time_resistivity
 from ....core.tem.inversion import ERROR_FLOOR, TemModel, invert_tem
 from ... import parameters as p
@@ -15,7 +14,7 @@ from ...algorithm import Algorithm, Group
 from ...layers.profiles import corridor_parameter, line_parameter, naming
 from ...layers.section_output import section_parameters, wants_section
 from ...layers.tem_soundings import TemLayer, read_tem_layer, tem_parameter, write_tem_layer
-from ...reports.layered import write_tem_report
+from ...reports.layered import NamedSection, write_tem_report
 from ...run import Run
 from . import _layered
 
@@ -91,7 +90,7 @@ def _placed(layer: TemLayer, models: list[TemModel]) -> _layered.PlacedModels:
     return _layered.PlacedModels(names, fits, layer.frame, x, y, elevation)
 
 
-def _section(run: Run, layer: TemLayer, models: list[TemModel]) -> Section | None:
+def _section(run: Run, layer: TemLayer, models: list[TemModel]) -> NamedSection | None:
     if lost := [model.sounding.name for model in models if not model.sounding.placed]:
         run.progress.warn(
             f"Soundings without a position cannot be in a section ({listed(lost)}); give their "
