@@ -58,8 +58,12 @@ def _earlier_neighbours(points: FloatArray, progress: Progress) -> IntArray:
     known = 1
     while known < len(points):
         progress.check()
-        new, count = slice(known, known + 1 + known // 8), min(known, _NEIGHBOURS)
-        nearest = KDTree(points[order[:known]]).query(points[order[new]], count)[1]
-        groups[new, 1 : count + 1] = order[nearest].reshape(-1, count)
-        known = new.stop
+        new = np.arange(known, min(known + 1 + known // 8, len(points)))
+        known = new[-1] + 1
+        tree = KDTree(points[order[:known]])
+        nearest = tree.query(points[order[new]], 3 * _NEIGHBOURS // 2)[1]
+        later = nearest >= new[:, None]
+        first = np.argsort(later, axis=1, kind="stable")[:, :_NEIGHBOURS]
+        chosen = np.where(later, -1, order[nearest.clip(None, known - 1)])
+        groups[new, 1:] = np.take_along_axis(chosen, first, axis=1)
     return groups

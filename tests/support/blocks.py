@@ -61,3 +61,28 @@ def peak(model, sign=1):
 
 def contains(body, point):
     return all(body[2 * axis] <= point[axis] <= body[2 * axis + 1] for axis in range(3))
+
+
+def true_density(mesh, bodies):
+    """The mean contrast of the bodies in each block of a flat mesh."""
+
+    def share(edges, low, high):
+        inside = np.minimum(edges[1:], high) - np.maximum(edges[:-1], low)
+        return inside.clip(0) / np.diff(edges)
+
+    ground = mesh.ground
+    x = np.linspace(ground.west, ground.east, ground.shape[1] + 1) - WEST
+    y = np.linspace(ground.south, ground.north, ground.shape[0] + 1) - SOUTH
+    return sum(
+        contrast
+        * share(mesh.depth_edges, top, bottom)[:, None, None]
+        * share(y, south, north)[::-1, None]
+        * share(x, west, east)
+        for west, east, south, north, top, bottom, contrast in bodies
+    )
+
+
+def model_error(mesh, density, bodies):
+    """The volume's RMS error as a share of the true RMS contrast: 1 for an empty model."""
+    truth, thickness = true_density(mesh, bodies), mesh.thicknesses[:, None, None]
+    return float(np.sqrt(np.sum(thickness * (density - truth) ** 2) / np.sum(thickness * truth**2)))

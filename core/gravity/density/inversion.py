@@ -115,7 +115,7 @@ def invert_density(
         problem,
         np.broadcast_to(np.clip(start, *bounds) if bounds else start, mesh.shape),
         depth_variance(mesh, depth_exponent, survey.clearance),
-        Smoother(mesh, max(mesh.ground.cell_size, survey.spacing / 2)),
+        Smoother(mesh, max(mesh.ground.cell_size, 0.75 * survey.spacing)),
         bounds,
         slack,
         progress.part(0.1, 0.97),
@@ -214,7 +214,7 @@ def _model(
         density[:, np.isnan(measured)] = seen[np.isnan(measured)] = np.nan
     progress.note(
         f"The depth of investigation is typically {np.nanmedian(seen):,.0f} m: deeper in the "
-        f"model, a {side:,.0f} m cube of {strongest:,.0f} kg/m³ would be lost in the noise."
+        f"model, a cube of {side:,.0f} m and {strongest:,.0f} kg/m³ would be lost in the noise."
     )
     return DensityModel(mesh, density, background, colour_range(density, background), seen)
 

@@ -13,7 +13,7 @@ from ...errors import InputError
 from ...grid import Grid
 
 MOST_LAYERS = 200
-_USUAL_GROWTH = 1.15
+_USUAL_GROWTH, _MOST_GROWTH = 1.15, 1.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,13 +59,15 @@ class Mesh:
 
 
 def thickening_layers(cell_size: float, max_depth: float, layers: int | None = None) -> FloatArray:
-    """Depth edges (m) of layers that start at most a quarter of a cell thick and grow steadily."""
+    """Depth edges (m) of layers that start about a quarter of a cell thick and grow steadily."""
     if layers is None:
         needed = math.log1p(4 * max_depth / cell_size * (_USUAL_GROWTH - 1))
         layers = min(max(math.ceil(needed / math.log(_USUAL_GROWTH)), 10), 32)
     if layers == 1:
         return np.array([0.0, max_depth])
-    first = min(cell_size / 4, 0.6 * max_depth / layers)
+    # A few layers must start thicker, or the last would take most of the model.
+    steepest = max_depth * (_MOST_GROWTH - 1) / (_MOST_GROWTH**layers - 1)
+    first = min(max(cell_size / 4, steepest), 0.6 * max_depth / layers)
     powers = np.arange(layers)
     most = (max_depth / first) ** (1 / (layers - 1))
     growth = brentq(lambda factor: first * np.sum(factor**powers) - max_depth, 1.0, most)

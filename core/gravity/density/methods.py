@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.optimize import brentq
@@ -22,7 +23,7 @@ _MOST_STEPS = 16
 _TOLERANCE = 0.01
 # No rock differs from another by this much (kg/m³).
 IMPOSSIBLE_CONTRAST = 4000.0
-_FOCUSING_STEPS = 10
+_FOCUSING_STEPS = 12
 # A penalty on the contrast, not on its square, needs about half the depth weighting.
 _FOCUSED_DEPTH_POWER = 0.6
 _LEAST_SIZE = 0.02
@@ -56,8 +57,7 @@ class Task:
 
 def occam(task: Task) -> FloatArray:
     """The smoothest model at the target misfit."""
-    model = _smoothest(task, task.bounds).solution
-    return _within_bounds(task, model, restart=True)
+    return _within_bounds(task, _smoothest(task, task.bounds).solution)
 
 
 def damped_svd(task: Task) -> FloatArray:
@@ -68,11 +68,13 @@ def damped_svd(task: Task) -> FloatArray:
         return smooth(task.variance * smooth(problem.adjoint(dual)))
 
     def column(index: int) -> FloatArray:
+        task.progress.check()
         return problem.forward(model_of(np.eye(1, data.size, index)[0]))
 
     # The left singular vectors come from the small matrix A Aᵀ, so A is never stored.
-    columns = map_tasks(column, range(data.size), progress=task.progress.part(0, 0.9))
-    squares, vectors = np.linalg.eigh(np.array(columns))
+    columns = map_tasks(column, range(data.size), progress=task.progress.part(0, 0.8))
+    squares, vectors = _eigenpairs(np.array(columns), task.progress.part(0.8, 0.9))
+    task = replace(task, progress=task.progress.part(0.9, 1))
     squares = np.where(squares > 1e-13 * squares[-1], squares, 0.0)
     amounts = vectors.T @ data
 
@@ -88,7 +90,17 @@ def damped_svd(task: Task) -> FloatArray:
     best = _reach_target(task, solve, float(np.exp(start)), "damping")
     used = float(np.sum(squares**2 / (squares**2 + best.weight**2)))
     task.progress.note(f"The damping lets {used:,.0f} of {data.size:,} singular values through.")
-    return _within_bounds(task, task.reference + best.solution, restart=False)
+    return _within_bounds(task, task.reference + best.solution)
+
+
+def _eigenpairs(matrix: FloatArray, progress: Progress) -> tuple[FloatArray, FloatArray]:
+    """LAPACK cannot be interrupted, so it works on a thread that a cancelled run leaves behind."""
+    thread = ThreadPoolExecutor(1)
+    try:
+        values, vectors = map_tasks(np.linalg.eigh, [matrix], executor=thread, progress=progress)[0]
+    finally:
+        thread.shutdown(wait=False)
+    return values, vectors
 
 
 def compact(task: Task) -> FloatArray:
@@ -100,7 +112,9 @@ def compact(task: Task) -> FloatArray:
     start = fitting = _reach_target(task, solver.solve, _FACTOR**3 * solver.likely_weight)
     model, weight, aim = start.solution, start.weight, max(start.misfit, 1.0)
     for step in range(_FOCUSING_STEPS):
-        solver.variance = _focused(task, model - task.reference, solver.variance)
+        # Blurring in the first steps carries bodies across the gaps between stations.
+        blurred = step < _FOCUSING_STEPS // 3
+        solver.variance = _focused(task, model - task.reference, solver.variance, blurred)
         model, misfit = solver.solve(weight)
         task.log(misfit, f"focusing step {step + 1} of {_FOCUSING_STEPS}")
         if misfit <= 1.03 * aim:
@@ -111,14 +125,15 @@ def compact(task: Task) -> FloatArray:
     return (last if last.misfit <= 1.03 * aim else fitting).solution
 
 
-def _focused(task: Task, change: FloatArray, previous: FloatArray) -> FloatArray:
+def _focused(task: Task, change: FloatArray, previous: FloatArray, blurred: bool) -> FloatArray:
     """A variance in proportion to each block's contrast, which makes the penalty its mass."""
     thickness = task.problem.operator.mesh.thicknesses[:, None, None]
-    size = np.abs(change) / max(float(np.abs(change).max()), 1e-9)
+    size = task.smoother(np.abs(change)) if blurred else np.abs(change)
+    size /= max(float(size.max()), 1e-9)
     variance = (task.variance * thickness) ** _FOCUSED_DEPTH_POWER / thickness
     variance = variance * np.hypot(size, _LEAST_SIZE)
     # With the penalty unchanged, the last weight stays nearly right.
-    before, after = (float(np.sum(size**2 / each)) for each in (previous, variance))
+    before, after = (float(np.sum(change**2 / each)) for each in (previous, variance))
     return np.asarray(variance * (after / before if before else 1.0))
 
 
@@ -146,16 +161,15 @@ def _smoothest(task: Task, bounds: Bounds | None) -> Trial[FloatArray]:
     return _reach_target(task, solver.solve, _FACTOR**4 * solver.likely_weight)
 
 
-def _within_bounds(task: Task, model: FloatArray, *, restart: bool) -> FloatArray:
-    """`model` cut off at the bounds, and refitted without smoothing if that spoils its fit."""
+def _within_bounds(task: Task, model: FloatArray) -> FloatArray:
+    """`model` cut off at the bounds, plus the least unsmoothed change that restores its fit."""
     if task.bounds is None:
         return model
     clipped = np.clip(model, *task.bounds)
     misfit = rms(task.problem.residual(clipped))
     if misfit <= task.slack:
         return clipped
-    start = task.reference if restart else clipped
-    solver = Solver(task.problem, start, task.variance, None, task.bounds, task.progress)
+    solver = Solver(task.problem, clipped, task.variance, None, task.bounds, task.progress)
     sharp = _reach_target(task, solver.solve, _FACTOR**2 * solver.likely_weight)
     if sharp.misfit > 0.95 * misfit:
         return clipped

@@ -9,6 +9,7 @@ import numpy as np
 from ...arrays import FloatArray
 from ...errors import InputError
 from ...grid import Grid
+from ...rounding import round_size
 from .mesh import Mesh
 
 
@@ -58,6 +59,5 @@ class DensityModel:
 def colour_range(density: FloatArray, background: float) -> tuple[float, float]:
     """Ends as far below `background` as above it, which a few extreme blocks do not set."""
     size = np.abs(density[np.isfinite(density)] - background)
-    reach = max(float(np.percentile(size, 99.8)), 0.6 * float(size.max())) or 1.0
-    reach = float(f"{reach:.2g}")
+    reach = round_size(max(float(np.percentile(size, 99.8)), 0.8 * float(size.max()), 1e-3))
     return background - reach, background + reach

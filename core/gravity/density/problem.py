@@ -106,7 +106,7 @@ class Solver:
             size = self._step_size(raw, pull, direction, weight) if self._bounds else 1.0
             # Bounds and focusing leave only a share of the variance that the preconditioner has.
             usual = float(np.vdot(self._usual * pull, pull))
-            self._share = max(float(np.vdot(free * pull, pull)) / usual, 1e-9)
+            self._share = max(float(np.vdot(free * pull, pull)) / usual, 1e-9) if usual else 1.0
             self._dual += size * direction
             raw += size * self.variance * pull
         return self._reference + change, rms(residual)

@@ -14,6 +14,7 @@ from ..polynomial import fit_polynomial, polynomial_basis
 
 # A level or tilt under this share of the anomalies' range may be their own far field.
 _NEGLIGIBLE = 0.15
+_SURROUNDED = 0.6
 
 
 class Regional(Enum):
@@ -30,11 +31,8 @@ class Regional(Enum):
 def choose_regional(stations: Stations, progress: Progress) -> Regional:
     """None for a residual, which comes back to zero at the survey's rim; otherwise a plane."""
     rim = stations.select(_rim_distance(stations.points) <= 0)
-    plane = fit_polynomial(rim.easting, rim.northing, rim.values, 1, robust=True)
-    trend = plane(stations.easting, stations.northing)
-    slack = _NEGLIGIBLE * np.ptp(stations.values - trend)
     low, high = np.percentile(rim.values, [10, 90])
-    if np.ptp(trend) <= slack and low - slack <= 0 <= high + slack:
+    if _returns_to_zero(rim, _NEGLIGIBLE * float(np.ptp(stations.values))):
         progress.note("The data come back to zero at the survey's rim, so no regional is solved.")
         return Regional.NONE
     progress.note(
@@ -52,11 +50,25 @@ def regional_basis(stations: Stations, errors: FloatArray, regional: Regional) -
     return np.asarray(np.linalg.qr(basis / errors[:, None])[0])
 
 
+def _returns_to_zero(rim: Stations, slack: float) -> bool:
+    """Whether values near zero surround the survey, though a valley may cross its rim."""
+    quiet = rim.select(np.abs(rim.values) <= slack)
+    if len(quiet) < 4 or _hull(quiet.points).volume < _SURROUNDED * _hull(rim.points).volume:
+        return False
+    plane = fit_polynomial(quiet.easting, quiet.northing, quiet.values, 1)
+    return bool(np.ptp(plane(rim.easting, rim.northing)) <= slack)
+
+
+def _hull(points: FloatArray) -> ConvexHull:
+    # Joggling lets points in a row have a hull too.
+    return ConvexHull(points - points.mean(axis=0), qhull_options="QJ")
+
+
 def _rim_distance(points: FloatArray) -> FloatArray:
     """Distance (m) inwards from a band along the hull that holds a fifth of the points."""
     points = points - points.mean(axis=0)
     distance = np.full(len(points), np.inf)
-    for *normal, offset in ConvexHull(points, qhull_options="QJ").equations:
+    for *normal, offset in _hull(points).equations:
         distance = np.minimum(distance, -(points @ normal + offset))
     # The slack keeps a whole row of a grid together.
     return np.asarray(distance - np.percentile(distance, 20) - 1e-6 * np.ptp(points))

@@ -17,6 +17,7 @@ from ...memory import fitting_cell_size, require_memory
 from ...progress import Progress
 from ...rounding import round_size
 from ...stations import Stations
+from ..sampling import survey_sampling
 from .forward import Layout
 from .mesh import Mesh, padded, thickening_layers
 
@@ -24,7 +25,7 @@ _FEWEST_DATA = 10
 # Automatic meshes keep to these, so that a run takes a minute or two at most.
 _MOST_COLUMNS = 90_000
 _MOST_UNEVEN_COLUMNS = 30_000
-_PADDING_SHARE = 0.15
+_PADDING_SHARE = 0.2
 _BYTES_PER_BLOCK = 8 * 14
 _BYTES_PER_DATUM = 3500
 
@@ -35,7 +36,7 @@ class Survey:
 
     `stations` are the data that are fitted, with their elevations. `averaged` holds a grid's
     means over the columns, if those are larger than its cells. `width` (m) is the side of a
-    square with the survey's area.
+    square with the survey's area, and `spacing` (m) the step at which the data cover it.
     """
 
     mesh: Mesh
@@ -43,6 +44,7 @@ class Survey:
     stations: Stations
     averaged: Grid | None
     width: float
+    spacing: float
 
     def cropped(self, values: FloatArray) -> FloatArray:
         """Values on the mesh, or on its ground, without the padding."""
@@ -54,11 +56,6 @@ class Survey:
         ground = self.mesh.ground
         cells = padded(ground, -self.margin).with_values(self.cropped(ground.values))
         return Mesh(cells, self.mesh.depth_edges)
-
-    @property
-    def spacing(self) -> float:
-        """The distance (m) between the stations, were they spread evenly."""
-        return self.width / math.sqrt(len(self.stations))
 
     @property
     def clearance(self) -> float:
@@ -82,9 +79,10 @@ def lay_out(
     width = survey_width(data)
     if isinstance(data, Grid):
         most = min(_MOST_UNEVEN_COLUMNS if uneven else _MOST_COLUMNS, most_data)
-        cells = _grid_cells(data, cell_size, most, progress)
+        spacing, cells = data.cell_size, _grid_cells(data, cell_size, most, progress)
     else:
-        cells = _station_cells(data, cell_size, width, progress)
+        spacing = min(survey_sampling(data, progress).spacing, width / 4)
+        cells = _station_cells(data, cell_size, spacing, progress)
     if max_depth is None:
         max_depth = round_size(width / 2)
         progress.note(f"The model is {max_depth:,g} m deep, about half the survey's width.")
@@ -99,7 +97,7 @@ def lay_out(
     if isinstance(data, Grid) and cells.cell_size > 1.001 * data.cell_size:
         data = averaged = _unbiased_means(data, cells)
     stations = Stations.from_grid(data) if isinstance(data, Grid) else data
-    _require_enough(len(stations))
+    _require_enough(len(stations), "use smaller cells")
     mesh = Mesh(_ground(columns, stations, dem, progress), edges)
     stations = _placed(stations, mesh.ground, dem, progress)
     _require_room(shape, columns, len(stations), Layout(mesh, stations).memory())
@@ -108,7 +106,7 @@ def lay_out(
         f"{margin} more on each side as padding, and {shape[0]} layers from "
         f"{mesh.thicknesses[0]:,.4g} to {mesh.thicknesses[-1]:,.4g} m thick."
     )
-    return Survey(mesh, margin, stations, averaged, width)
+    return Survey(mesh, margin, stations, averaged, width, spacing)
 
 
 def survey_width(data: Grid | Stations) -> float:
@@ -128,10 +126,10 @@ def survey_width(data: Grid | Stations) -> float:
     )
 
 
-def _require_enough(count: int) -> None:
+def _require_enough(count: int, remedy: str = "give more data") -> None:
     if count < _FEWEST_DATA:
         raise InputError(
-            f"There are only {count} values to fit; a 3D model needs at least {_FEWEST_DATA}."
+            f"A 3D model needs at least {_FEWEST_DATA} values to fit, not {count}; {remedy}."
         )
 
 
@@ -162,15 +160,15 @@ def _grid_cells(grid: Grid, size: float | None, most: float, progress: Progress)
     return Grid.blank((rows, columns), grid.west, grid.north, width, height)
 
 
-def _station_cells(data: Stations, size: float | None, width: float, progress: Progress) -> Grid:
+def _station_cells(data: Stations, size: float | None, spacing: float, progress: Progress) -> Grid:
     if size is None:
-        # Stations crowd along roads and lines, where finer cells are needed to fit them.
-        even = width / math.sqrt(len(data))
         box = np.ptp(data.easting) * np.ptp(data.northing)
-        wanted = min(max(data.spacing(), even / 3), width / 20)
+        # A small survey can afford two columns for each station, which makes clearer maps.
+        wanted = spacing / 2 if box < 2500 * spacing**2 else spacing
         size = round_size(max(wanted, math.sqrt(box / _MOST_UNEVEN_COLUMNS)))
         progress.note(
-            f"The cell size is {size:,g} m, for stations typically {data.spacing():,.4g} m apart."
+            f"The cell size is {size:,g} m, for stations that cover the area at steps of about "
+            f"{round_size(spacing):,g} m."
         )
     return Grid.covering(data.easting, data.northing, size)
 

@@ -13,12 +13,13 @@ from ...grid import Grid
 from ...horizon import Crossing, crossing_depth
 from ...profile_line import ProfileLine
 from ...progress import DEFAULT_PROGRESS, Progress
+from ...rounding import round_size
 from ...section import Section
 from .model import DensityModel
 
 _MOST_SECTION_COLUMNS = 600
 # Confidence falls to nothing at this multiple of the depth of investigation.
-_FADED_BY = 1.5
+_FADED_BY = 2.0
 
 
 def lateral_gradient(model: DensityModel) -> DensityModel:
@@ -33,8 +34,8 @@ def lateral_gradient(model: DensityModel) -> DensityModel:
         slope = _derivative(ground.values, places, axis)
         squares += (_derivative(model.density, places, axis + 1) + slope * downward) ** 2
     size = np.where(np.isnan(model.density), np.nan, 1000 * np.sqrt(squares))
-    high = max(np.nanpercentile(size, 99.5), 0.5 * np.nanmax(size)) or 1.0
-    return replace(model, density=size, background=0.0, colour_range=(0.0, float(f"{high:.2g}")))
+    high = round_size(max(np.nanpercentile(size, 99.8), 0.7 * np.nanmax(size), 1e-3))
+    return replace(model, density=size, background=0.0, colour_range=(0.0, high))
 
 
 def density_slice(

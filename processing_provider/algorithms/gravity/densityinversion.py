@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from ....core.gravity.density.inversion import MOST_SVD_DATA, DensityMethod, inv
 from ....core.gravity.density.mesh import MOST_LAYERS
 from ....core.gravity.density.prior import DEPTH_EXPONENT
 from ....core.gravity.density.regional import Regional
+from ....core.gravity.sampling import without_strays
 from ....core.grid import Grid
 from ....core.stations import Stations
 from ... import parameters as p
@@ -45,8 +47,8 @@ class DensityInversion(Algorithm):
     and takes up to {MOST_SVD_DATA:,} data.
 
     Gravity fixes where mass lies on the map, but its depth only loosely. The default depth
-    weighting suits buried bodies. For sediments that reach the surface, lower it to 0.5 and give
-    density bounds.
+    weighting suits buried bodies. For sediments that reach the surface, give their density as
+    the least and the background as the greatest, and lower the weighting to 0.5.
 
     An offset or trend in the data is solved as a regional field. The log says what was chosen.
     """
@@ -88,7 +90,10 @@ def _read_source(run: Run) -> Source:
         return read_grid(run, "GRID")
     if not run.given("FIELD"):
         raise InputError(f"The stations need an '{run.label('FIELD')}'; choose one.")
-    return read_stations(run)
+    layer = read_stations(run)
+    kept, used = without_strays(layer.stations, run.progress), layer.used.copy()
+    used[layer.used] = np.isin(*(each.points @ [1, 1j] for each in (layer.stations, kept)))
+    return replace(layer, stations=kept, used=used)
 
 
 def _read_dem(run: Run, source: Source, data: Grid | Stations) -> Grid:
@@ -150,12 +155,12 @@ def _model_parameters() -> list[Any]:
 
 
 def _expert_parameters() -> list[Any]:
-    cell_tip = "If not set, that of the grid, or about the stations' spacing."
+    cell_tip = "If not set, that of the grid, or from half to all of the stations' spacing."
     depth_tip = "If not set, half the width of the survey."
     layers_tip = "They thicken with depth. If not set, from 10 to 32."
     padding_tip = (
         "More columns round the data, which take up sources outside the survey and are not "
-        "written. If not set, 15 % of the survey's width."
+        "written. If not set, 20 % of the survey's width."
     )
     return [
         _optional("CELL_SIZE", "Cell size (m)", cell_tip, minimum=0),

@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+
+from geoinv.core.constants import GRAVITATIONAL_CONSTANT, MGAL
+from geoinv.core.errors import InputError
+from geoinv.core.gravity.density.forward import GravityOperator
+from geoinv.core.gravity.density.mesh import Mesh, thickening_layers
+from geoinv.core.grid import Grid
+from geoinv.core.stations import Stations
+from support.blocks import prism_matrix
+
+CELLS = Grid.blank((20, 26), 300_000, 4_002_000, 120, 100)
+
+
+def hills(easting, northing, relief):
+    return 500 + relief / 2 * np.sin(easting / 700) * np.cos(northing / 500)
+
+
+def lay_out(relief, scattered, height):
+    mesh = Mesh(CELLS.with_values(hills(*CELLS.centres(), relief)), thickening_layers(100, 1500))
+    easting, northing = (each.ravel() for each in CELLS.centres())
+    if scattered:
+        rng = np.random.default_rng(0)
+        # The first stations stand on corners and sides of blocks.
+        easting = CELLS.west + 120 * np.r_[0, 26, 5, 7.5, rng.uniform(0, 26, 150)]
+        northing = CELLS.south + 100 * np.r_[0, 20, 5, 9, rng.uniform(0, 20, 150)]
+    elevation = hills(easting, northing, relief) + height
+    return mesh, Stations(easting, northing, np.zeros(easting.size), elevation)
+
+
+@pytest.mark.parametrize("scattered", [False, True])
+@pytest.mark.parametrize(("relief", "height"), [(0, 0), (0, 80), (100, 0), (1200, 0), (400, 80)])
+def test_equals_the_prism_sum_and_passes_the_adjoint_test(relief, height, scattered):
+    mesh, stations = lay_out(relief, scattered, height)
+    operator, rng = GravityOperator(mesh, stations), np.random.default_rng(1)
+    picked = np.r_[0:4, rng.choice(len(stations), 25)]
+    some = stations.select(picked)
+    matrix = prism_matrix(mesh, some.easting, some.northing, some.elevation)
+    block = np.zeros(mesh.shape)
+    block[3:8, 6:12, 8:15] = 500
+    for model in (rng.normal(size=mesh.shape), np.ones(mesh.shape), block):
+        gravity = operator.forward(model)
+        error = np.abs(gravity[picked] - np.tensordot(matrix, model, 3)).max()
+        print("operator", scattered, relief, error / np.abs(gravity).max())
+        assert error < (1e-3 if scattered else 1e-5) * np.abs(gravity).max()
+    model, data = rng.normal(size=mesh.shape), rng.normal(size=len(stations))
+    assert operator.forward(model) @ data == pytest.approx(
+        np.vdot(model, operator.adjoint(data)), rel=1e-10
+    )
+
+
+def test_a_wide_layer_pulls_like_a_slab():
+    cells = Grid(np.zeros((41, 41)), 0, 41_000, 1000, 1000)
+    mesh = Mesh(cells, np.array([0.0, 10.0]))
+    gravity = GravityOperator(mesh, Stations.from_grid(cells)).forward(np.full(mesh.shape, 1000.0))
+    slab = 2 * np.pi * GRAVITATIONAL_CONSTANT * 1000 * 10 / MGAL
+    assert gravity[gravity.size // 2] == pytest.approx(slab, rel=1e-3)
+
+
+def test_stations_off_the_mesh_are_refused():
+    mesh, stations = lay_out(0, True, 0)
+    with pytest.raises(InputError, match="outside the mesh"):
+        GravityOperator(mesh, Stations(stations.easting + 500, stations.northing, stations.values))
+
+
+@pytest.mark.parametrize("layers", [None, 1, 2, 8, 200])
+@pytest.mark.parametrize(("cell", "depth"), [(0.5, 12), (100, 30), (100, 3333), (8000, 5e5)])
+def test_layers_thicken_down_to_the_depth_asked_for(cell, depth, layers):
+    edges = thickening_layers(cell, depth, layers)
+    thickness = np.diff(edges)
+    assert (edges[0], edges[-1]) == (0, depth)
+    assert thickness.size == layers if layers else 10 <= thickness.size <= 32
+    assert thickness.min() > 0
+    assert layers == 1 or thickness[-1] > 1.5 * thickness[0]

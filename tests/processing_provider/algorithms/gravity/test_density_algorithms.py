@@ -1,0 +1,221 @@
+import csv
+import shutil
+
+import numpy as np
+import pytest
+from osgeo import gdal
+from pyproj import Transformer
+from qgis.core import QgsRasterLayer
+from shapely.geometry import LineString
+
+from geoinv.core.grid import Grid
+from support.blocks import SOUTH, WEST, grid_survey, station_survey
+from support.files import (
+    UTM,
+    load_features,
+    load_raster,
+    save_grid,
+    save_points,
+    save_raster,
+    save_shapes,
+)
+from support.qgis_app import refusal, run
+
+BLOCK = (570, 1230, 1140, 1690, 230, 690, 500)
+GRID = grid_survey([BLOCK], 24, 100, 0.02)
+LINE = LineString([(WEST + 100, SOUTH + 1400), (WEST + 2300, SOUTH + 1400)])
+
+
+def ground(easting):
+    return 800 + 0.05 * (easting - WEST)
+
+
+@pytest.fixture(scope="module")
+def made(tmp_path_factory):
+    """A model under sloping ground, with every output."""
+    folder = tmp_path_factory.mktemp("density")
+    dem = Grid.blank((100, 100), WEST - 800, SOUTH + 3200, 40, 40)
+    files = {"UBC_MESH": "m.msh", "UBC_MODEL": "m.den", "REPORT": "report.html"}
+    for name in ("OUTPUT", "PREDICTED", "RESIDUAL", "INVESTIGATION_DEPTH"):
+        files[name] = f"{name.lower()}.tif"
+    return run(
+        "densityinversion",
+        GRID=save_grid(folder / "a&b.tif", GRID),
+        DEM=save_grid(folder / "dem.tif", dem.with_values(ground(dem.centres()[0]))),
+        BACKGROUND=2600,
+        NOISE=0.02,
+        LAYERS=12,
+        **{name: folder / file for name, file in files.items()},
+    )
+
+
+def cut(model, path, **place):
+    return load_raster(run("densityslice", MODEL=model, OUTPUT=path, **place)["OUTPUT"])
+
+
+def densest(raster):
+    index = np.nanargmax(raster.values)
+    return tuple(each.flat[index] for each in raster.centres())
+
+
+def over_block(easting, northing):
+    return BLOCK[0] < easting - WEST < BLOCK[1] and BLOCK[2] < northing - SOUTH < BLOCK[3]
+
+
+def colour_range(path):
+    layer = QgsRasterLayer(str(path))
+    return layer.renderer().classificationMin(), layer.renderer().classificationMax()
+
+
+def test_the_outputs_of_a_grid(made):
+    model, predicted, residual, seen = (
+        load_raster(made[name])
+        for name in ("OUTPUT", "PREDICTED", "RESIDUAL", "INVESTIGATION_DEPTH")
+    )
+    assert not made.warnings and "Iteration 1" in made.log
+    assert model.bands.shape == (12, 24, 24)
+    assert model.geotransform == (WEST, 100, 0, SOUTH + 2400, 0, -100)
+    assert predicted.values + residual.values == pytest.approx(GRID.values, abs=1e-5)
+    assert made["RMS"] == pytest.approx(np.sqrt(np.mean(residual.values**2)), rel=1e-4)
+    assert made["RMS"] == pytest.approx(0.02, rel=0.03)
+    assert 500 < seen.values.min() <= seen.values.max() <= 1250
+    counts = np.loadtxt(made["UBC_MESH"], max_rows=1)
+    assert np.loadtxt(made["UBC_MODEL"]).max() == pytest.approx(model.bands.max() / 1e3 - 2.6, 0.05)
+    assert np.loadtxt(made["UBC_MODEL"]).size == counts.prod()
+    with open(made["REPORT"], encoding="utf-8") as report:
+        page = report.read()
+    assert page.count("<img") == 5 and "a&amp;b" in page and "a&b" not in page
+
+
+def test_a_bare_copy_gives_slices_sections_and_horizons_in_one_scale(made, tmp_path):
+    model = shutil.copy(made["OUTPUT"], tmp_path / "copy.tif")
+    deep = cut(model, tmp_path / "deep.tif", DEPTH=450)
+    shallow = cut(model, tmp_path / "shallow.tif", DEPTH=0)
+    assert over_block(*densest(deep)) and deep.values.max() > shallow.values.max() + 100
+    assert shallow.values == pytest.approx(load_raster(model).values)
+    level = cut(model, tmp_path / "level.tif", ELEVATION=860)
+    assert (np.isnan(level.values) == (ground(level.centres()[0]) < 860)).all()
+    outputs = {"SECTION": tmp_path / "s.gpkg", "SECTION_RASTER": tmp_path / "s.tif"}
+    line = save_shapes(tmp_path / "line.gpkg", [LINE])
+    run("densitysection", MODEL=model, PROFILE=line, SECTION_3D=tmp_path / "3d.gpkg", **outputs)
+    cells = load_features(outputs["SECTION"])
+    top = cells["density"].argmax()
+    assert over_block(WEST + 100 + cells["distance"][top], SOUTH + 1400)
+    assert BLOCK[4] < cells["depth"][top] < BLOCK[5]
+    surface = ground(WEST + 100 + cells["distance"])
+    assert cells["elevation"] + cells["depth"] == pytest.approx(surface, abs=0.01)
+    views = [made["OUTPUT"], *(tmp_path / f"{name}.tif" for name in ("deep", "shallow", "s"))]
+    assert len({colour_range(path) for path in views}) == 1
+    outputs = {"OUTPUT": tmp_path / "h.tif", "ELEVATION": tmp_path / "e.tif"}
+    run("densityhorizon", MODEL=model, THRESHOLD=2780, **outputs)
+    depth, elevation = (load_raster(path).values for path in outputs.values())
+    assert 100 < np.nanmin(depth) < 350 and np.isnan(depth[-1]).all()
+    found = np.isfinite(depth)
+    assert (depth + elevation)[found] == pytest.approx(ground(deep.centres()[0])[found], abs=0.01)
+
+
+def test_the_lateral_gradient_peaks_at_the_sides_of_the_block(made, tmp_path):
+    gradient = cut(made["OUTPUT"], tmp_path / "g.tif", DEPTH=400, QUANTITY=1).values[10]
+    assert abs(50 + 100 * gradient[:9].argmax() - BLOCK[0]) < 120
+    line, output = save_shapes(tmp_path / "line.gpkg", [LINE]), tmp_path / "s.gpkg"
+    run("densitysection", MODEL=made["OUTPUT"], PROFILE=line, QUANTITY=1, SECTION=output)
+    cells = load_features(output)
+    steepest = 100 + cells["distance"][cells["gradient"].argmax()]
+    assert min(abs(steepest - side) for side in BLOCK[:2]) < 120 and cells["density"].min() > 2500
+
+
+def test_a_model_may_be_clipped_or_warped(made, tmp_path):
+    whole = cut(made["OUTPUT"], tmp_path / "whole.tif", ELEVATION=500)
+    gdal.Translate(str(tmp_path / "clip.tif"), made["OUTPUT"], srcWin=[5, 3, 12, 15])
+    part = cut(tmp_path / "clip.tif", tmp_path / "part.tif", ELEVATION=500)
+    assert part.values == pytest.approx(whole.values[3:18, 5:17], abs=0.01)
+    gdal.Warp(str(tmp_path / "warp.tif"), made["OUTPUT"], dstSRS="EPSG:4326")
+    warped = cut(tmp_path / "warp.tif", tmp_path / "degrees.tif", ELEVATION=500)
+    assert np.nanmax(warped.values) == pytest.approx(whole.values.max(), abs=5)
+    assert over_block(*Transformer.from_crs(4326, UTM, always_xy=True).transform(*densest(warped)))
+
+
+@pytest.mark.parametrize("crs", [UTM, "EPSG:4326", "EPSG:3857"])
+def test_stations_with_a_trend_in_any_crs(crs, tmp_path):
+    x, y = np.random.default_rng(3).uniform(0, 2400, (2, 200))
+    stations = station_survey([BLOCK], x, y, 0.02, x / 50)
+    gravity = stations.values - 120 + 1e-3 * y
+    gravity[0] = np.nan
+    places = Transformer.from_crs(UTM, crs, always_xy=True).transform(*stations.points.T)
+    outcome = run(
+        "densityinversion",
+        STATIONS=save_points(tmp_path / "s.gpkg", *places, crs, g=gravity, h=x / 50),
+        FIELD="g",
+        HEIGHT_FIELD="h",
+        OUTPUT="TEMPORARY_OUTPUT",
+        RESIDUAL=tmp_path / "r.tif",
+        PREDICTED=tmp_path / "p.tif",
+        STATION_FIT=tmp_path / "fit.gpkg",
+    )
+    assert outcome["RMS"] == pytest.approx(0.02, rel=0.25) and not outcome.warnings
+    assert over_block(*densest(cut(outcome["OUTPUT"], tmp_path / "cut.tif", DEPTH=450)))
+    fit = load_features(tmp_path / "fit.gpkg")
+    assert fit["predicted"] + fit["misfit"] == pytest.approx(gravity, nan_ok=True)
+    assert np.nanmax(np.abs(load_raster(tmp_path / "r.tif").values)) < 0.15
+    assert np.nanmean(load_raster(tmp_path / "p.tif").values) == pytest.approx(
+        gravity[1:].mean(), 0.01
+    )
+
+
+def test_a_south_up_grid_in_feet_keeps_its_cells_and_gives_the_same_model(tmp_path):
+    foot = 1200 / 3937
+    place = (6_500_000, 100 / foot, 0, 1_850_000, 0, 100 / foot)
+    feet = save_raster(tmp_path / "feet.tif", GRID.values[::-1], place, "EPSG:2229")
+    first, second = (
+        run("densityinversion", GRID=grid, OUTPUT=tmp_path / f"model-{grid.name}")["OUTPUT"]
+        for grid in (feet, save_grid(tmp_path / "metres.tif", GRID))
+    )
+    turned, plain = (cut(each, f"{each}.cut.tif", DEPTH=400) for each in (first, second))
+    assert turned.geotransform == pytest.approx(place)
+    assert turned.values[::-1] == pytest.approx(plain.values, abs=0.5)
+
+
+def test_a_model_serves_as_the_reference_of_a_compact_one(made, tmp_path):
+    outcome = run(
+        "densityinversion",
+        GRID=save_grid(tmp_path / "g.tif", GRID.with_values(1.3 * GRID.values)),
+        REFERENCE=made["OUTPUT"],
+        METHOD=2,
+        MAX_DENSITY=3100,
+        CELL_SIZE=150,
+        OUTPUT=tmp_path / "m.tif",
+    )
+    bands = load_raster(outcome["OUTPUT"]).bands
+    assert bands.shape[1:] == (16, 16) and 2900 < bands.max() <= 3100 and not outcome.warnings
+
+
+def test_refusals_name_the_layer_and_the_remedy(made, tmp_path):
+    grid, out = save_grid(tmp_path / "gravity.tif", GRID), tmp_path / "out.tif"
+    line = save_shapes(tmp_path / "line.gpkg", [LINE])
+    for algorithm, parameters in {
+        "densityslice": {"DEPTH": 100, "OUTPUT": out},
+        "densityhorizon": {"THRESHOLD": 100, "OUTPUT": out},
+        "densitysection": {"PROFILE": line, "SECTION": tmp_path / "s.gpkg"},
+    }.items():
+        assert "'gravity' is not a density model" in refusal(algorithm, MODEL=grid, **parameters)
+    assert "0 to 1,250 m" in refusal("densityslice", MODEL=made["OUTPUT"], DEPTH=9e3, OUTPUT=out)
+    assert "either" in refusal("densityslice", MODEL=made["OUTPUT"], OUTPUT=out)
+    message = refusal("densityinversion", GRID=grid, CELL_SIZE=0.05, OUTPUT=out)
+    assert "'gravity'" in message and "use a cell size of" in message
+    assert ".tif" in refusal("densityinversion", GRID=grid, OUTPUT=tmp_path / "model.asc")
+
+
+def test_patua_inverts_with_defaults(reference_data, tmp_path):
+    with (reference_data / "gravity/patua/GravityData.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    x, y, gravity, height = (
+        np.array([float(row[key]) for row in rows]) for key in ("X", "Y", "CBA_240", "NGVD29")
+    )
+    points = save_points(tmp_path / "patua.gpkg", x, y, "EPSG:26911", g=gravity, h=height)
+    outcome = run(
+        "densityinversion", STATIONS=points, FIELD="g", HEIGHT_FIELD="h", OUTPUT=tmp_path / "m.tif"
+    )
+    contrast = load_raster(outcome["OUTPUT"]).bands
+    print("patua", outcome["RMS"], gravity.std(), contrast.min(), contrast.max(), contrast.shape)
+    assert not outcome.warnings and outcome["RMS"] < 0.2 * gravity.std()
+    assert 100 < np.abs(contrast).max() < 800
