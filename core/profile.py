@@ -228,6 +228,6 @@ def _choose_corridor(line: ProfileLine, points: FloatArray, offsets: FloatArray)
     in_file = offsets.size * spacing < 3 * line.length
     if offsets.size and in_file and np.percentile(offsets, 90) <= narrow:
         return math.ceil(max(2 * narrow, spacing))
-    probes = np.column_stack(line.locate(np.linspace(*line.vertex_distance[[0, -1]], 41)))
+    probes = np.column_stack(line.locate(line.vertex_distance[0] + np.linspace(0, line.length, 41)))
     typical_gap = float(np.median(KDTree(points).query(probes)[0]))
     return math.ceil(max(0.75 * spacing, min(1.5 * typical_gap, 2 * narrow)))

@@ -137,7 +137,7 @@ def _choose_exaggeration(aspect: float) -> float:
         return max(1 / math.ceil(aspect) if aspect <= 2 else float(f"{1 / aspect:.1g}"), 0.01)
     most = max(_GOOD_HEIGHT / aspect, 1.0)
     decade = 10.0 ** math.floor(math.log10(most))
-    return decade * max(each for each in _EXAGGERATIONS if each * decade <= most)
+    return decade * max((each for each in _EXAGGERATIONS if each * decade <= most), default=1.0)
 
 
 def _number(value: float) -> str:

@@ -117,7 +117,8 @@ def read_line_and_frame(
             "features only', or use the button that iterates over the layer."
         )
     vertices = np.array(joined.coords)
-    start, onward = (joined.project(parts[0].interpolate(at, True)) for at in (0.25, 0.75))
+    probes = (parts[0].interpolate(at, normalized=True) for at in (0.25, 0.75))
+    start, onward = map(joined.project, probes)
     # Joining may turn the line round; its first piece gives the direction.
     if len(parts) > 1 and onward < start:
         vertices = vertices[::-1]

@@ -23,6 +23,8 @@ _FEWEST_ACROSS = 9
 _BYTES_PER_CELL = 450
 # A gap of this many usual spacings is not bridged.
 _GAP = 8
+# As a share of the range: the rounding of single precision.
+_LEAST_NOISE = 1e-7
 _AUTOMATIC = EulerSettings()
 
 
@@ -78,9 +80,10 @@ def euler_grid(
     needed = float(_BYTES_PER_CELL * grid.values.size)
     remedy = f"clip the grid or resample it to {fitting_cell_size(needed, grid.cell_size):g} m"
     require_memory(needed, f"Euler deconvolution of {grid.values.size:,} cells", remedy)
-    noise = max(_least_noise(grid.values), estimate_noise(grid))
+    spread = _spread(grid.values)
+    noise = max(_LEAST_NOISE * spread, estimate_noise(grid))
     source, steps = FourierField(grid, progress=progress), (grid.cell_height, grid.cell_width)
-    found = search(Survey(source, steps, grid.valid, noise), settings, progress)
+    found = search(Survey(source, steps, grid.valid, noise, spread), settings, progress)
     south, east = found.sources.place
     return _solutions(found, grid.easting[0] + east, grid.northing[0] - south, None)
 
@@ -92,22 +95,23 @@ def euler_profile(
     profile.require(_FEWEST_ACROSS, "Euler deconvolution")
     even = profile.resampled()
     step, gaps = even.spacing(), np.diff(profile.distance)
-    noise = max(_least_noise(profile.values), profile_noise(profile.distance, profile.values))
+    spread = _spread(profile.values)
+    noise = max(_LEAST_NOISE * spread, profile_noise(profile.distance, profile.values))
     # Extra points between the stations do not average the noise away.
     noise *= np.sqrt(max(len(even) / len(profile), 1))
     within = np.clip(np.searchsorted(profile.distance, even.distance) - 1, 0, gaps.size - 1)
     known = gaps[within] <= _GAP * gaps.mean()
     source = ProfileField(even.values, step)
-    found = search(Survey(source, (step,), known, noise), settings, progress)
+    found = search(Survey(source, (step,), known, noise, spread), settings, progress)
     distance = even.distance[0] + found.sources.place[0]
     return _solutions(found, *profile.line.locate(distance), distance)
 
 
-def _least_noise(values: FloatArray) -> float:
+def _spread(values: FloatArray) -> float:
     spread = float(np.nanmax(values) - np.nanmin(values))
     if spread <= 1e-12 * np.nanmax(np.abs(values)):
         raise InputError("All its values are equal, so it has no anomaly; choose other data.")
-    return 1e-7 * spread
+    return spread
 
 
 def _solutions(

@@ -83,7 +83,7 @@ def quiet_height(source: FourierField, steps: tuple[float, ...], order: int, noi
     height = max(steps)
     while True:
         down = np.abs(source.derivative(down=order + 1, height=height))
-        highest = _HIGHEST * min(step * size for step, size in zip(steps, down.shape))
+        highest = greatest_height(steps, down.shape)
         allowed = _NOISE_SHARE * np.nanmax(down)
         needed = height
         while (
@@ -96,6 +96,10 @@ def quiet_height(source: FourierField, steps: tuple[float, ...], order: int, noi
         height = needed
 
 
+def greatest_height(steps: tuple[float, ...], shape: tuple[int, ...]) -> float:
+    return _HIGHEST * min(step * size for step, size in zip(steps, shape))
+
+
 def _noise_gain(steps: tuple[float, ...], order: int, height: float) -> FloatArray:
     """Covariance of the slopes and the value, for white noise of unit variance."""
     tops = [min(np.pi / step, 12 / height) if height else np.pi / step for step in steps]
@@ -103,6 +107,6 @@ def _noise_gain(steps: tuple[float, ...], order: int, height: float) -> FloatArr
     wavenumber = np.sqrt(sum(each**2 for each in axes))
     band = np.prod([top * step / np.pi for top, step in zip(tops, steps)])
     power = band * wavenumber ** (2 * order) * np.exp(-2 * height * wavenumber)
-    gain = np.diag([np.mean(power * each**2) for each in (*axes, wavenumber, 1.0)])
+    gain = np.diag([*(np.mean(power * each**2) for each in (*axes, wavenumber)), power.mean()])
     gain[-1, -2] = gain[-2, -1] = np.mean(power * wavenumber)
     return gain

@@ -10,7 +10,7 @@ from ...arrays import BoolArray, FloatArray
 from ...errors import InputError
 from ...progress import Progress
 from ..filters import FourierField
-from .fields import ProfileField, continued_fields, quiet_height
+from .fields import ProfileField, continued_fields, greatest_height, quiet_height
 from .indices import body_indices, sphere_anomaly
 from .settings import EulerSettings
 from .sources import Sources, find_sources
@@ -19,9 +19,12 @@ _SMALLEST_REACH, _SMALLEST_CHOSEN_REACH = 2, 3
 # Simple bodies lie about three feature sizes away, so this is nearly twice their distance.
 _WINDOW_IN_FEATURES = 5.0
 _WINDOW_IN_HEIGHTS = 3.0
-# Errors above this share of the depth, in clean data, mean that sources interfere.
-_INTERFERENCE = 0.02
-_CLEARLY_BETTER = 0.75
+# Errors above this share of the depth mean that noise or neighbouring sources interfere.
+_GOOD_ERROR = 0.02
+# The share to which errors must fall. Going higher loses detail, so it has to gain more.
+_WORTH_SHARPENING, _WORTH_BLURRING = 0.75, 0.5
+# As a share of the data's range.
+_HEAVY_NOISE = 0.02
 _USUAL_ERROR, _LENIENT_ERROR = 0.2, 0.5
 # Derivatives along one line take every body to be long. A sphere then acts like a long body
 # whose index is this much lower.
@@ -31,12 +34,16 @@ _SOLVED_ON = ("the field", "the vertical gradient", "the second vertical gradien
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """Values with `steps` (m) along each axis and a deviation `noise`; `known` excludes gaps."""
+    """Values with `steps` (m) along each axis, a deviation `noise` and a range `spread`.
+
+    `known` marks the values that are not in gaps.
+    """
 
     source: FourierField
     steps: tuple[float, ...]
     known: BoolArray
     noise: float
+    spread: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,44 +51,76 @@ class Attempt:
     sources: Sources
     order: int
     height: float
-    reach: tuple[int, ...]
     window: float
+    reason: str = "which leaves little noise"
+
+    def beats(self, other: Attempt, share: float) -> bool:
+        return self.sources.relative_error < share * other.sources.relative_error
 
 
 def search(survey: Survey, settings: EulerSettings, progress: Progress) -> Attempt:
-    """Solve on the derivative asked for, or else on the one that the data support best.
+    """Solve as asked, and where settings are open, in the way that leaves the smallest errors.
 
     The vertical gradient comes first, as it sheds regional fields and separates neighbours.
     """
     order = 1 if settings.derivative is None else settings.derivative
-    best, reason = _attempt(survey, settings, order, progress.part(0, 0.7)), ""
-    if settings.derivative is None and not best.sources.depth.size:
-        same_window = replace(settings, window=best.window)
-        best = _attempt(survey, same_window, 0, progress.part(0.7, 0.9))
-        reason = ", as its gradient gave no sound solution"
-    elif settings.derivative is None and _worth_sharpening(best, survey):
-        sharper = _attempt(survey, settings, 2, progress.part(0.7, 1))
-        if sharper.sources.relative_error < _CLEARLY_BETTER * best.sources.relative_error:
-            best, reason = sharper, ", which parts neighbouring sources better than the first"
-    if settings.max_error is None and not best.sources.depth.size:
-        lenient = replace(settings, window=best.window, max_error=_LENIENT_ERROR)
-        best = _attempt(survey, lenient, best.order, progress.part(0.9, 1))
-        if best.sources.depth.size:
-            progress.warn(
-                f"No solutions agree to {_USUAL_ERROR:.0%} of their depth, so errors up to "
-                f"{_LENIENT_ERROR:.0%} are accepted; take the depths as rough."
-            )
-    _explain(best, survey, settings, reason, progress)
+    best = _attempt(survey, settings, order, progress.part(0, 0.5))
+    if not best.sources.depth.size:
+        best = _last_resort(best, survey, settings, progress.part(0.5, 1))
+    elif best.sources.relative_error > _GOOD_ERROR:
+        rivals = (
+            _higher(best, survey, settings, progress.part(0.5, 0.8)),
+            _sharper(best, survey, settings, progress.part(0.8, 1)),
+        )
+        best = min(rivals, key=lambda each: each.sources.relative_error)
+    _explain(best, survey, settings, progress)
     if len(survey.steps) == 1:
         best = replace(best, sources=_allow_for_spheres(best, survey, settings, progress))
     return best
 
 
-def _worth_sharpening(first: Attempt, survey: Survey) -> bool:
-    """Whether sources interfere, in data clean enough for one more derivative."""
-    if first.sources.relative_error <= _INTERFERENCE:
-        return False
-    return quiet_height(survey.source, survey.steps, 2, survey.noise) <= 1.5 * max(survey.steps)
+def _higher(best: Attempt, survey: Survey, settings: EulerSettings, progress: Progress) -> Attempt:
+    """Gridding turns noise into smooth bumps that pass for sources, until they are left below."""
+    highest = greatest_height(survey.steps, survey.known.shape)
+    while settings.height is None and best.sources.relative_error > _GOOD_ERROR:
+        height = min(max(2.5 * best.height, best.window / 4), highest)
+        if height < 1.2 * best.height:
+            break
+        rival = _attempt(survey, replace(settings, height=height), best.order, progress)
+        if not rival.beats(best, _WORTH_BLURRING):
+            break
+        best = replace(rival, reason="as that at least halves the errors")
+    return best
+
+
+def _sharper(best: Attempt, survey: Survey, settings: EulerSettings, progress: Progress) -> Attempt:
+    """One more derivative parts sources that interfere, if the data are clean enough for it."""
+    if settings.derivative is not None:
+        return best
+    if quiet_height(survey.source, survey.steps, 2, survey.noise) > 1.5 * max(survey.steps):
+        return best
+    rival = _attempt(survey, settings, 2, progress)
+    reason = "as that parts neighbouring sources better than the first gradient"
+    return replace(rival, reason=reason) if rival.beats(best, _WORTH_SHARPENING) else best
+
+
+def _last_resort(
+    failed: Attempt, survey: Survey, settings: EulerSettings, progress: Progress
+) -> Attempt:
+    """Accept larger errors, and failing that solve on the field itself."""
+    limit = settings.max_error or _LENIENT_ERROR
+    best, lenient = failed, replace(settings, window=failed.window, max_error=limit)
+    if settings.max_error is None:
+        best = _attempt(survey, lenient, failed.order, progress.part(0, 0.5))
+    if settings.derivative is None and not best.sources.depth.size:
+        best = _attempt(survey, lenient, 0, progress.part(0.5, 1))
+        best = replace(best, reason="as its gradient gave no sound solution")
+    if settings.max_error is None and best.sources.depth.size:
+        progress.warn(
+            f"Good solutions are lacking, so errors up to {100 * limit:g} % of the depth are "
+            "accepted; take the depths as rough."
+        )
+    return best
 
 
 def _attempt(survey: Survey, settings: EulerSettings, order: int, progress: Progress) -> Attempt:
@@ -114,7 +153,7 @@ def _attempt(survey: Survey, settings: EulerSettings, order: int, progress: Prog
         progress=progress,
     )
     named = replace(sources, index=indices[np.searchsorted(acting, sources.index)])
-    return Attempt(named, order, height, cells, float((2 * reach * steps).min()))
+    return Attempt(named, order, height, float((2 * reach * steps).min()))
 
 
 def _indices(settings: EulerSettings, order: int) -> FloatArray:
@@ -157,16 +196,20 @@ def _allow_for_spheres(
     return replace(sources, depth=sources.depth * scale, error=sources.error * scale)
 
 
-def _explain(
-    attempt: Attempt, survey: Survey, settings: EulerSettings, reason: str, progress: Progress
-) -> None:
+def _explain(attempt: Attempt, survey: Survey, settings: EulerSettings, progress: Progress) -> None:
     sources = attempt.sources
-    progress.note(f"Euler's equation is solved on {_SOLVED_ON[attempt.order]}{reason}.")
+    reason = "as set" if settings.height is not None and attempt.order != 2 else attempt.reason
+    progress.note(
+        f"Euler's equation is solved on {_SOLVED_ON[attempt.order]}, continued "
+        f"{attempt.height:,.0f} m upwards, {reason}. The depths allow for the height."
+    )
     if settings.height is None:
-        progress.note(
-            f"To calm noise of {survey.noise:.2g}, the data are continued {attempt.height:,.0f} m "
-            "upwards; the depths allow for that."
-        )
+        progress.note(f"The noise is estimated at {survey.noise:.2g}, in the data's unit.")
+        if survey.noise > _HEAVY_NOISE * survey.spread:
+            progress.warn(
+                "The noise is heavy, so neighbouring sources and the edges of one body may merge "
+                "into one deep source; if the kind of body is known, give its structural index."
+            )
     if settings.window is None:
         progress.note(f"The window is {attempt.window:,.0f} m wide, to suit the anomalies' width.")
     elif settings.window < (2 * _SMALLEST_REACH - 1) * max(survey.steps):
