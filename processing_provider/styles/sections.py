@@ -59,9 +59,9 @@ def section_caption(section: Section) -> str:
     return section.quantity.capitalize() + (f" ({unit})" if unit else "")
 
 
-def cell_style(section: Section, scale: Scale, outline: str = "0.1") -> Style:
+def cell_style(section: Section, scale: Scale) -> Style:
     """Classes of the section's quantity, paler where the confidence is low."""
-    classes = graduated(section.quantity, scale, classes=_CLASSES, outline_width=outline)
+    classes = graduated(section.quantity, scale, classes=_CLASSES, outline_width="0.1")
     faded = QgsProperty.fromExpression(
         f"color_mix_rgb(@value, '255,255,255', {FADE} * (1 - coalesce(\"confidence\", 1)))"
     )
@@ -80,8 +80,8 @@ def cell_style(section: Section, scale: Scale, outline: str = "0.1") -> Style:
 
 
 def standing_style(section: Section, scale: Scale) -> Style:
-    """`cell_style` as a thick line on the map, and the same classes in the 3D view."""
-    cells = cell_style(section, scale, outline="0.8")
+    """Classes of the section's quantity in the 3D view. On the map the cells are a dark line."""
+    cells = graduated(section.quantity, scale, classes=_CLASSES, outline_width="0.3")
 
     def apply(layer: QgsVectorLayer) -> None:
         cells(layer)

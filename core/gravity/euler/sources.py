@@ -54,11 +54,14 @@ def find_sources(
     """Solve, reject and cluster. Each cluster takes the one of `indices` that suits it best."""
     every = solve_windows(fields, reach, progress.part(0, 0.5))
     windows = every.select(_strong(fields, every))
+    progress.check()
     misfits = np.array([windows.fit(fields, np.full(len(windows), n)).misfit for n in indices])
+    progress.check()
     own = indices[misfits.argmin(axis=0)]
     trial = windows.fit(fields, own)
     crests = _crests(fields, reach)
     cluster = _cluster(fields, windows, trial, _sound(fields, crests, windows, trial, max_error))
+    progress.check()
     member = cluster > 0
     windows, cluster = windows.select(member), cluster[member]
     votes = [np.bincount(cluster, np.log(each[member] + 1e-30)) for each in misfits]
