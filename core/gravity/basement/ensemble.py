@@ -1,0 +1,103 @@
+"""The depth's uncertainty, from inversions repeated with other likely data and settings."""
+
+from __future__ import annotations
+
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy.special import ndtri
+
+from ...arrays import FloatArray
+from ...parallel import map_tasks
+from ...progress import DEFAULT_PROGRESS, Progress
+from .calibration import Calibration, shifted
+from .descent import Solution, settle, step_limit
+from .methods import Method
+from .options import BasementOptions
+from .survey import resample
+
+# The standard deviation of the smoothing length's logarithm.
+_SMOOTHING_ERROR = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class _Member:
+    """`calibration` changes the log of the contrast and the offset; `tilt` is in mGal."""
+
+    seed: tuple[int, int]
+    calibration: FloatArray
+    tilt: FloatArray
+    length: float
+
+
+def depth_uncertainty(
+    solution: Solution,
+    method: Method,
+    options: BasementOptions,
+    calibration: Calibration | None,
+    executor: Executor | None,
+    progress: Progress,
+) -> FloatArray:
+    """The RMS difference (m) of the members' depths from the solution's, in each cell."""
+    problem, count = solution.problem, options.ensemble
+    level = options.regional_error
+    if level is None:
+        level = problem.noise / 2 if problem.separation is None else 0.0
+    covariance = np.diag([options.contrast_error, level]) ** 2
+    if calibration is not None:
+        covariance = calibration.solve()[1]
+    regional = f"{np.hypot(level, covariance[1, 1] ** 0.5 * (calibration is not None)):.2g} mGal"
+    progress.note(
+        f"The uncertainty comes from {count} inversions that vary the noise, the contrast (by "
+        f"{100 * covariance[0, 0] ** 0.5:.2g} %), the smoothing and the regional field (by "
+        f"{regional if problem.separation is None else 'its kriging error'})."
+    )
+    draws = _even_draws(count, 5, options.seed)
+    power, axes = np.linalg.eigh(covariance)
+    changes = draws[:, :2] @ (axes * np.sqrt(np.maximum(power, 0))).T
+    lengths = solution.length * np.exp(_SMOOTHING_ERROR * draws[:, 4])
+    members = [
+        _Member((options.seed, i), changes[i], level * draws[i, 2:4], lengths[i])
+        for i in range(count)
+    ]
+    modes = None if problem.separation is None else problem.separation.error_modes()
+    watch = progress if executor is None else DEFAULT_PROGRESS
+    task = partial(_run_member, solution, method, modes, watch)
+    return np.sqrt(sum(map_tasks(task, members, executor=executor, progress=progress)) / count)
+
+
+def _even_draws(count: int, kinds: int, seed: int) -> FloatArray:
+    """Normal draws by Latin hypercube, which a small ensemble needs to cover its ranges."""
+    quantiles = ndtri((np.arange(count) + 0.5) / count)
+    random = np.random.default_rng(seed)
+    return np.column_stack([random.permutation(quantiles) for _ in range(kinds)]) / quantiles.std()
+
+
+def _run_member(
+    solution: Solution,
+    method: Method,
+    modes: FloatArray | None,
+    progress: Progress,
+    member: _Member,
+) -> FloatArray:
+    """The squared difference (m²) of one member's depths from the solution's."""
+    problem, random = solution.problem, np.random.default_rng(member.seed)
+    survey, mesh = problem.survey, problem.survey.mesh
+    # What the model could not fit is noise too, whatever its cause.
+    noise = max(problem.noise, problem.misfit(solution.state)) / np.sqrt(survey.weights)
+    down, across = (np.linspace(-1, 1, size) * (size > 1) for size in mesh.shape)
+    regional = (member.tilt[0] * down[:, None] + member.tilt[1] * across).ravel()
+    if problem.separation is not None and modes is not None:
+        error = modes @ random.normal(size=modes.shape[1])
+        regional += resample(error, problem.separation.lattice, mesh).ravel()
+    problem = replace(
+        problem,
+        data=problem.data + noise * random.normal(size=noise.size),
+        background=problem.background + regional,
+    )
+    start = shifted(replace(solution, problem=problem), member.calibration, progress)
+    steps = step_limit(problem, method) + 1
+    state = settle(start.problem, method, start.state, member.length, progress, steps=steps)
+    return ((state.depth - solution.state.depth) ** 2).astype(np.float32)

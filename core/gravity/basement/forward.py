@@ -1,0 +1,153 @@
+"""The gravity of a basin whose depths are known."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...arrays import FloatArray
+from ...errors import InputError
+from ...grid import Grid
+from ...memory import fitting_cell_size, require_memory
+from ...progress import DEFAULT_PROGRESS, Progress
+from ...stations import Stations
+from ..prism import G_MGAL, prism_gravity, sheet_corner
+from .columns import Basin, FlatColumns
+from .geology import Geology, zone_scale
+from .ground import ground_from_dem
+from .law import DensityLaw, as_law
+from .terrain import TerrainColumns, terrain_bytes
+
+_BYTES_PER_CELL = 500.0
+_FAR = 1e9
+_PAIRS_AT_ONCE = 50_000
+_NO_GEOLOGY = Geology()
+
+
+def basement_gravity(
+    depth: Grid,
+    density: DensityLaw | float,
+    *,
+    geology: Geology = _NO_GEOLOGY,
+    extend: bool = False,
+    progress: Progress = DEFAULT_PROGRESS,
+) -> Grid:
+    """The anomaly (mGal) on the ground at each cell of `depth` (m), nodata cells holding no fill.
+
+    `density` is a contrast (kg/m³) or a law. Of `geology`, the DEM and the zones count. With
+    `extend` the edge cells run on for ever, as they do in the inversions.
+    """
+    basin, thickness = _basin(depth, as_law(density), geology, extend, progress)
+    needed = _BYTES_PER_CELL * thickness.size
+    require_memory(
+        needed,
+        f"A basin of {depth.shape[1]:,} × {depth.shape[0]:,} cells",
+        f"resample it to cells of {fitting_cell_size(needed, depth.cell_size):g} m",
+    )
+    if basin.flat:
+        field = FlatColumns(basin, exact=True, progress=progress).gravity(thickness, progress)
+    else:
+        field = terrain_columns(basin, progress).gravity(thickness, progress)
+    return depth.with_values(np.where(depth.valid, field, np.nan))
+
+
+def basement_gravity_at(
+    depth: Grid,
+    density: DensityLaw | float,
+    stations: Stations,
+    *,
+    geology: Geology = _NO_GEOLOGY,
+    extend: bool = False,
+    progress: Progress = DEFAULT_PROGRESS,
+) -> FloatArray:
+    """The same at any stations, by the direct sum; its time grows as stations × cells.
+
+    Without heights the stations stand on the ground. Without a DEM the ground is level with the
+    lowest station.
+    """
+    basin, thickness = _basin(depth, as_law(density), geology, extend, progress)
+    mesh, filled = basin.mesh, thickness > 0
+    ground = mesh.with_values(np.broadcast_to(basin.ground, mesh.shape))
+    # A column's flat top may lie above a station on a slope; such a station is put on it.
+    under = ground.sample(
+        np.clip(stations.easting, mesh.west, mesh.east),
+        np.clip(stations.northing, mesh.south, mesh.north),
+        order=0,
+    )
+    height = under if stations.elevation is None else stations.elevation
+    if geology.dem is None:
+        height = height - height.min()
+    height = np.where(
+        np.isfinite(depth.sample(*stations.points.T)), np.maximum(height, under), height
+    )
+    x = mesh.west + mesh.cell_width * np.arange(mesh.shape[1] + 1.0)
+    y = mesh.north - mesh.cell_height * np.arange(mesh.shape[0] + 1.0)
+    if extend:
+        x[[0, -1]], y[[0, -1]] = (-_FAR, _FAR), (_FAR, -_FAR)
+    row, column = np.nonzero(filled)
+    scale = np.broadcast_to(basin.scale, mesh.shape)[filled]
+    columns = np.array([x[column], x[column + 1], y[row + 1], y[row], -ground.values[filled]])
+    origins = np.array([stations.easting] * 2 + [stations.northing] * 2 + [-height])
+    field, bottoms = np.zeros(len(stations)), thickness[filled]
+    count = max(_PAIRS_AT_ONCE // max(row.size, 1), 1)
+    for start in range(0, field.size, count):
+        for first in range(0, row.size, _PAIRS_AT_ONCE):
+            progress.advance(start / field.size)
+            some, cells = slice(start, start + count), slice(first, first + _PAIRS_AT_ONCE)
+            sides = columns[:, None, cells] - origins[:, some, None]
+            field[some] += _column_gravity(sides, bottoms[cells], basin) @ scale[cells]
+    return field
+
+
+def terrain_columns(basin: Basin, progress: Progress) -> TerrainColumns:
+    needed, mesh = terrain_bytes(basin), basin.mesh
+    require_memory(
+        needed,
+        f"A basin of {mesh.shape[1]:,} × {mesh.shape[0]:,} cells under uneven ground",
+        f"use cells of {fitting_cell_size(needed, mesh.cell_size):g} m or more",
+    )
+    return TerrainColumns(basin, progress=progress)
+
+
+def _basin(
+    depth: Grid, law: DensityLaw, geology: Geology, extend: bool, progress: Progress
+) -> tuple[Basin, FloatArray]:
+    thickness = np.nan_to_num(depth.values)
+    if thickness.min() < 0:
+        if -thickness.min() > 0.05 * thickness.max():
+            raise InputError(
+                f"The depths are negative (to {thickness.min():,.4g} m); give metres below the "
+                "ground, positive downwards, not elevations."
+            )
+        progress.warn(f"{(thickness < 0).sum():,} slightly negative depths are taken as 0 m.")
+        thickness = np.maximum(thickness, 0)
+    ground: FloatArray | float = 0.0
+    if geology.dem is not None:
+        ground = ground_from_dem(geology.dem, depth, depth.valid, progress)
+        ground = depth.with_values(ground).filled().values
+    deepest = max(float(thickness.max()), 1e-3 * depth.cell_size)
+    scale = zone_scale(geology, depth, law)
+    return Basin(depth, law, deepest, (extend, extend), scale, ground), thickness
+
+
+def _column_gravity(sides: FloatArray, thickness: FloatArray, basin: Basin) -> FloatArray:
+    """Slices of even contrast, each with a quadrature of what the law adds to its mean."""
+    *plan, top = sides
+    law = basin.law
+    if law.constant:
+        return law.contrast * prism_gravity(*plan, top, top + thickness)  # type: ignore[call-arg]
+    first = min(basin.finest, law.decay_length or np.inf) / 2
+    cuts = np.unique(np.r_[0, first * 3.0 ** np.arange(30), law.breaks])
+    total = np.zeros(top.shape)
+    for upper, lower in zip(cuts[cuts < thickness.max()], cuts[1:]):
+        cut = thickness > upper
+        west, east, south, north, level = sides[..., cut]
+        span = np.minimum(thickness[cut], lower) - upper
+        mean = (law.mass(upper + span) - law.mass(upper)) / span
+        part = mean * prism_gravity(west, east, south, north, level + upper, level + upper + span)
+        for node, weight in zip(*np.polynomial.legendre.leggauss(4)):
+            z = upper + span * (node + 1) / 2
+            sheet = sheet_corner(east, north, level + z) - sheet_corner(west, north, level + z)
+            sheet += sheet_corner(west, south, level + z) - sheet_corner(east, south, level + z)
+            part += G_MGAL * weight * span / 2 * (law.at(z) - mean) * sheet
+        total[:, cut] += part
+    return total

@@ -1,0 +1,154 @@
+"""What is known of a basin apart from its gravity."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from ...arrays import BoolArray, FloatArray, IntArray
+from ...errors import InputError
+from ...grid import Grid
+from .law import DensityLaw, check_contrast
+
+if hasattr(shapely, "intersects_xy"):
+    _contains = shapely.contains_xy
+else:
+    from shapely.vectorized import contains as _contains  # type: ignore[no-redef]
+
+_TOLERANCE_SHARE = 0.02
+_LEAST_TOLERANCE = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Wells:
+    """Depths (m below ground) from wells or seismic picks.
+
+    A well that has not `reached` basement gives a least depth. `tolerance` (m) is how far the
+    model may differ, by default 2 % of each depth. All but the positions may be single values.
+    """
+
+    easting: FloatArray
+    northing: FloatArray
+    depth: FloatArray
+    tolerance: FloatArray = np.nan  # type: ignore[assignment]
+    reached: BoolArray = True  # type: ignore[assignment]
+    names: np.ndarray = ""  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        count = np.size(self.easting)
+        kinds = {"reached": bool, "names": str}
+        for name, column in list(vars(self).items()):
+            values = np.asarray(column, kinds.get(name, float)).ravel()
+            if values.size not in (1, count):
+                raise InputError(f"The wells need one entry in '{name}' for each easting.")
+            object.__setattr__(self, name, np.broadcast_to(values, count))
+        if not np.isfinite([self.easting, self.northing, self.depth]).all():
+            raise InputError("Some wells have no position or depth; leave those wells out.")
+        numbers = np.arange(1, count + 1).astype(str)
+        object.__setattr__(self, "names", np.where(self.names == "", numbers, self.names))
+        if (self.depth < 0).any():
+            first = int(np.argmax(self.depth < 0))
+            raise InputError(
+                f"Well {self.names[first]} has a negative depth ({self.depth[first]:g} m); give "
+                "depths in metres below the ground, not elevations."
+            )
+        if (self.tolerance < 0).any():
+            raise InputError("The wells' tolerance is negative; give it in metres.")
+        usual = np.maximum(_TOLERANCE_SHARE * self.depth, _LEAST_TOLERANCE)
+        given = np.isfinite(self.tolerance)
+        object.__setattr__(self, "tolerance", np.where(given, self.tolerance, usual))
+
+    def __len__(self) -> int:
+        return self.depth.size
+
+    def select(self, which: BoolArray | IntArray) -> Wells:
+        return Wells(**{name: column[which] for name, column in vars(self).items()})
+
+    def misses(self, modelled: FloatArray) -> FloatArray:
+        """Modelled minus drilled depth (m); a basement below a short well is no miss."""
+        difference = modelled - self.depth
+        return np.where(self.reached, difference, np.minimum(difference, 0))
+
+
+@dataclass(frozen=True, eq=False)
+class Geology:
+    """Shapes are shapely's, in the data's metric frame.
+
+    outcrop: polygons of exposed basement. faults: lines across which the depth may step.
+    zones: polygons, each with its own surface contrast (kg/m³), which scales the whole law.
+    dem: elevation (m) of the ground.
+    """
+
+    outcrop: Sequence[BaseGeometry] = ()
+    wells: Wells | None = None
+    faults: Sequence[BaseGeometry] = ()
+    zones: Sequence[tuple[BaseGeometry, float]] = ()
+    dem: Grid | None = None
+
+
+def inside(
+    polygons: Sequence[BaseGeometry], easting: FloatArray, northing: FloatArray
+) -> BoolArray:
+    result = np.zeros(easting.shape, bool)
+    for polygon in polygons:
+        west, south, east, north = polygon.bounds
+        near = (easting >= west) & (easting <= east) & (northing >= south) & (northing <= north)
+        if near.any():
+            result[near] |= _contains(polygon, easting[near], northing[near])
+    return result
+
+
+def zone_scale(geology: Geology, mesh: Grid, law: DensityLaw) -> FloatArray | float:
+    """Each cell's factor on the law. Of overlapping polygons the last counts."""
+    if not geology.zones:
+        return 1.0
+    scale, centres = np.ones(mesh.shape), mesh.centres()
+    for polygon, contrast in geology.zones:
+        check_contrast(contrast)
+        if contrast * law.contrast < 0:
+            raise InputError(
+                f"A polygon's contrast ({contrast:g} kg/m³) differs in sign from the main one "
+                f"({law.contrast:g}); give contrasts, not densities, and all of one sign."
+            )
+        scale[inside([polygon], *centres)] = contrast / law.contrast
+    return scale
+
+
+def joined_cells(faults: Sequence[BaseGeometry], mesh: Grid) -> BoolArray | None:
+    """The pairs of neighbours, first down and then across, that no fault parts; None for all."""
+    rows, columns = mesh.shape
+    down, across = np.ones((rows - 1, columns), bool), np.ones((rows, columns - 1), bool)
+    for vertices in outlines(faults):
+        # The shift settles on which side a centre lies when the fault runs through it.
+        row, column = mesh.position(*vertices.T)
+        row, column = row + 1.3e-6, column + 0.7e-6
+        _cut(across, row, column)
+        _cut(down.T, column, row)
+    joined = np.r_[down.ravel(), across.ravel()]
+    return None if joined.all() else joined
+
+
+def _cut(links: BoolArray, row: FloatArray, column: FloatArray) -> None:
+    """Clear the links along each row that the line crosses."""
+    first = np.clip(np.ceil(np.minimum(row[:-1], row[1:])), 0, len(links)).astype(int)
+    count = np.clip(np.ceil(np.maximum(row[:-1], row[1:])), 0, len(links)).astype(int) - first
+    leg = np.repeat(np.arange(count.size), count)
+    crossed = first[leg] + np.arange(leg.size) - (np.cumsum(count) - count)[leg]
+    place = column[leg] + (crossed - row[leg]) * np.diff(column)[leg] / np.diff(row)[leg]
+    within = (place >= 0) & (place < links.shape[1])
+    links[crossed[within], place[within].astype(int)] = False
+
+
+def outlines(shapes: Sequence[BaseGeometry]) -> Iterator[FloatArray]:
+    """The vertices of each line, and of each ring of a polygon."""
+    for shape in shapes:
+        if hasattr(shape, "geoms"):
+            yield from outlines(list(shape.geoms))
+        elif shape.geom_type == "Polygon":
+            yield from outlines([shape.boundary])
+        else:
+            yield np.array(shape.coords)[:, :2]

@@ -1,0 +1,184 @@
+"""Depth to basement from a gravity grid or from stations."""
+
+from __future__ import annotations
+
+from concurrent.futures import Executor
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...errors import InputError
+from ...grid import Grid
+from ...inversion.statistics import rms
+from ...progress import DEFAULT_PROGRESS, Progress
+from ...stations import Stations
+from ..noise import noise_target
+from ..sampling import without_strays
+from .calibration import LARGEST_FACTOR, Calibration, calibrate, forgiving
+from .descent import EXHAUSTED, FIXED, History, Solution, descend
+from .ensemble import depth_uncertainty
+from .geology import Geology
+from .ground import survey_heights
+from .law import SLAB, DensityLaw, as_law
+from .methods import Bott, GaussNewton, Method
+from .options import BasementOptions
+from .result import Basement, Findings, gather
+from .setting import Setting, build_problem, check_sign
+from .survey import Survey, lay_survey, resample
+from .svd import SingularValues, is_small, require_small
+from .wells import WellFit, depth_at, judge, omitted_depths, tie, usable_wells
+
+# A larger mesh starts from the answer on cells this many times as wide.
+_MOST_DIRECT_CELLS, _COARSENING = 50_000, 3
+_NO_GEOLOGY, _DEFAULTS = Geology(), BasementOptions()
+
+
+def invert_basement(
+    data: Grid | Stations,
+    density: DensityLaw | float,
+    *,
+    geology: Geology = _NO_GEOLOGY,
+    options: BasementOptions = _DEFAULTS,
+    executor: Executor | None = None,
+    progress: Progress = DEFAULT_PROGRESS,
+) -> Basement:
+    """The depth of a basin whose fill has the contrast `density` (kg/m³, or a law).
+
+    `data` is a residual anomaly (mGal), or a Bouguer anomaly if `geology` has outcrop. The
+    ensemble and the leave-one-out inversions run on `executor`, or else on threads.
+    """
+    law = as_law(density)
+    data = without_strays(data, progress) if isinstance(data, Stations) else data
+    survey = lay_survey(data, options.cell_size, options.max_distance, progress)
+    noise = noise_target(data, options.noise, progress=progress)
+    if isinstance(data, Grid):
+        noise *= (len(survey.stations) / data.valid.sum()) ** 0.5
+    setting = Setting(survey, noise, law, geology, options)
+    return invert_setting(data, setting, executor, progress)
+
+
+def invert_setting(
+    data: Grid | Stations, setting: Setting, executor: Executor | None, progress: Progress
+) -> Basement:
+    """The part that maps and profiles share."""
+    survey, options = setting.survey, setting.options
+    method = _choose_method(survey, options, progress)
+    wells = usable_wells(setting.geology, survey, progress)
+    if options.fit_contrast and (wells is None or not wells.reached.any()):
+        raise InputError("Fitting the contrast needs wells that reach basement; give some.")
+    ground, clearance = survey_heights(survey, setting.geology.dem, progress)
+    setting = replace(setting, geology=replace(setting.geology, wells=wells), clearance=clearance)
+    if ground is not None:
+        setting = replace(setting, ground=survey.mesh.with_values(ground).filled().values)
+    omitting = wells is not None and options.leave_one_out
+    marks = np.cumsum([0, 1, omitting, 2 * bool(options.ensemble)], dtype=float)
+    parts = [progress.part(*pair) for pair in zip(marks[:-1] / marks[-1], marks[1:] / marks[-1])]
+    history = History(progress, options.max_iterations)
+    solution, calibration = _solve(setting, method, history, parts[0])
+    _describe(solution, setting, progress)
+    findings = Findings(history.misfits, ground)
+    if wells is not None:
+        untied, solution = solution, tie(solution, method, wells, progress)
+        history.add(solution.state)
+        fit = WellFit(wells, depth_at(untied, wells), depth_at(solution, wells, order=0))
+        judge(fit, options.fit_contrast, progress)
+        if omitting:
+            omitted = omitted_depths(untied, method, wells, calibration, executor, parts[1])
+            fit = replace(fit, omitted_depth=omitted)
+        findings = replace(findings, wells=fit)
+    if options.resolution:
+        svd = method if isinstance(method, SingularValues) else SingularValues()
+        diagonals = svd.resolution(solution.problem, solution.state, solution.length, progress)
+        findings = replace(findings, resolution=diagonals)
+    if options.ensemble:
+        quick = GaussNewton() if method == SingularValues() else method
+        spread = depth_uncertainty(solution, quick, options, calibration, executor, parts[2])
+        findings = replace(findings, uncertainty=spread)
+    return gather(data, solution, findings)
+
+
+def _choose_method(survey: Survey, options: BasementOptions, progress: Progress) -> Method:
+    name = options.method
+    if options.resolution or "svd" in name:
+        require_small(survey)
+    if name == "gauss-newton":
+        name = "damped svd" if is_small(survey) else "conjugate gradients"
+        progress.note(
+            f"With {len(survey.stations):,} data and {survey.covered.size:,} cells, each step is "
+            f"found by {'the damped SVD' if 'svd' in name else name}."
+        )
+    if "svd" in name:
+        return SingularValues(truncated=name == "truncated svd")
+    return Bott() if name == "bott" else GaussNewton()
+
+
+def _solve(
+    setting: Setting, method: Method, history: History, progress: Progress
+) -> tuple[Solution, Calibration | None]:
+    """The solution from gravity alone, with the contrast calibrated if that is asked for."""
+    options, wells = setting.options, setting.geology.wells
+    problem = build_problem(setting, progress)
+    mesh, length = setting.survey.mesh, None
+    surface = np.full(mesh.values.size, float(options.start_depth or options.min_depth))
+    if mesh.values.size > _MOST_DIRECT_CELLS and min(mesh.shape) > 10 * _COARSENING:
+        quiet = progress.part(0, 0.3, quiet=True)
+        coarse = setting.coarsened(_COARSENING)
+        rough = _solve(coarse, method, History(quiet, options.max_iterations), quiet)[0]
+        surface = resample(rough.state.surface, coarse.survey.mesh, mesh).ravel()
+        problem = replace(problem, factor=rough.problem.factor, background=rough.problem.background)
+        length, progress = rough.length, progress.part(0.3, 1)
+        progress.note("The iterations start from the same inversion on larger cells.")
+    state = problem.state(np.minimum(surface, problem.columns.basin.deepest), progress)
+    run = partial(descend, method=method, start=length, end=options.smoothing)
+    if not (options.fit_contrast and wells is not None):
+        return run(problem, state=state, history=history, progress=progress), None
+    # A wrong contrast may fit so badly that it stops the descent at a smoothing which would bias
+    # the fit. The length is therefore found with a shallower basin, which can always fit.
+    quiet, trial = progress.part(0, 0.3, quiet=True), forgiving(problem)
+    trial_state = trial.state(state.surface, progress)
+    trial_history = History(quiet, options.max_iterations)
+    found = run(trial, state=trial_state, history=trial_history, progress=quiet)
+    fitted, calibration = calibrate(found, method, wells, progress)
+    state = fitted.problem.state(state.surface, progress)
+    solution = run(fitted.problem, state=state, history=history, progress=progress.part(0.5, 1))
+    if solution.length <= fitted.length:
+        solution, calibration = calibrate(solution, method, wells, progress)
+        history.add(solution.state)
+    return solution, calibration
+
+
+def _describe(solution: Solution, setting: Setting, progress: Progress) -> None:
+    problem, state, options = solution.problem, solution.state, setting.options
+    anomaly, misfit = problem.anomaly(state), rms(state.residual * problem.survey.weights**0.5)
+    check_sign(anomaly, setting.law, problem.noise, progress)
+    progress.note(
+        f"The iterations ended with a smoothing length of {solution.length:,.4g} m and an RMS "
+        f"misfit of {misfit:.3g} mGal, as {solution.reason}."
+    )
+    matters = options.noise is not None or misfit > 0.01 * np.ptp(anomaly)
+    missed = matters and misfit > 1.25 * problem.noise and solution.reason != FIXED
+    if solution.reason == EXHAUSTED:
+        progress.warn(
+            f"The limit of {options.max_iterations} iterations stopped the fit at {misfit:.3g} "
+            f"mGal, short of the noise level of {problem.noise:.3g} mGal; allow more."
+        )
+    elif missed:
+        progress.warn(
+            f"The fit stopped at {misfit:.3g} mGal against a noise level of {problem.noise:.3g} "
+            "mGal; look at the residual for what the basin cannot explain."
+        )
+    deepest = problem.columns.basin.deepest
+    if count := int(np.sum((state.depth >= deepest) & problem.survey.covered.ravel())):
+        progress.warn(
+            f"{count:,} cells reach the depth limit of {deepest:,.0f} m, so the basin may be "
+            "deeper there, or the contrast too small for the anomaly."
+        )
+    if options.fit_contrast:
+        offset = "" if problem.separation else f" and an offset of {problem.background:.3g} mGal"
+        progress.note(f"The wells give a contrast of {problem.slab / SLAB:.4g} kg/m³{offset}.")
+        if max(problem.factor, 1 / problem.factor) > 0.99 * LARGEST_FACTOR:
+            progress.warn(
+                f"The fitted contrast is at its limit, a factor of {LARGEST_FACTOR:g} from the "
+                "given one; check the contrast and the wells' depths."
+            )

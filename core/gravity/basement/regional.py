@@ -1,0 +1,116 @@
+"""The basement's own field, from the data on outcrop (Jachens and Moring's separation)."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from ...arrays import BoolArray, FloatArray
+from ...grid import Grid
+from ..kriging import Kriging, correlation, fit_kriging
+from ..sampling import box_keys
+from .survey import Survey, resample
+
+FEWEST_ON_OUTCROP = 3
+_MOST_POINTS = 200
+_LATTICE_CELLS = 1200
+
+
+@dataclass(frozen=True, eq=False)
+class Separation:
+    """Kriging, from means of the data on outcrop to a coarse lattice over the mesh.
+
+    The means are at the first of `points`; any others are wells, with `well_values` (mGal).
+    """
+
+    mesh: Grid
+    lattice: Grid
+    averaging: sparse.csr_matrix
+    points: FloatArray
+    weights: FloatArray
+    well_values: FloatArray
+    kriging: Kriging | None = None
+    predictor: FloatArray | None = None
+
+    @classmethod
+    def of(cls, survey: Survey, on_outcrop: BoolArray) -> Separation:
+        mesh, chosen = survey.mesh, np.flatnonzero(on_outcrop)
+        points, weights = survey.stations.points[chosen], survey.weights[chosen]
+        size = min(mesh.cell_width, mesh.cell_height) * max(math.sqrt(chosen.size / 1000), 0.1)
+        while np.unique(keys := box_keys(points, size)).size > _MOST_POINTS:
+            size *= 1.2
+        box = np.unique(keys, return_inverse=True)[1]
+        total = np.bincount(box, weights)
+        shape = (total.size, len(survey.stations))
+        averaging = sparse.csr_matrix((weights / total[box], (box, chosen)), shape)
+        means = averaging @ survey.stations.points
+        return cls(mesh, _lattice(mesh), averaging, means, total, np.zeros(0))
+
+    def fitted(self, rest: FloatArray, doubt: float = 0.0) -> Separation:
+        """With the covariance that suits `rest`: the data less the basin's field (mGal).
+
+        While that field is still wrong by `doubt` (mGal), the regional field is held stiffer. It
+        would otherwise carry the error at the basin's rim far into the basin.
+        """
+        values, step = self._values(rest), self.lattice.cell_width
+        if values.size > 2 * FEWEST_ON_OUTCROP:
+            kriging = fit_kriging(self.points, values, self.weights, least_reach=3 * step)
+            noise = max(kriging.noise_variance, doubt**2 * float(self.weights.mean()))
+            kriging = replace(kriging, noise_variance=noise)
+        else:
+            # Too few to show any curvature: a plane, held loosely.
+            kriging = Kriging(self.points, self.weights, 30 * step, 1e-6, 1e-3)
+        return replace(self, kriging=kriging, predictor=kriging.predictor(self._nodes()))
+
+    def with_wells(self, points: FloatArray, values: FloatArray, error: FloatArray) -> Separation:
+        """Also through wells, where the regional field is `values` ± `error` (mGal)."""
+        if self.kriging is None:
+            return self
+        count = self.averaging.shape[0]
+        places = np.vstack([self.points[:count], points])
+        weights = np.r_[self.weights[:count], self.kriging.noise_variance / error**2]
+        kriging = replace(self.kriging, points=places, weights=weights)
+        predictor = kriging.predictor(self._nodes())
+        return Separation(
+            self.mesh, self.lattice, self.averaging, places, weights, values, kriging, predictor
+        )
+
+    def regional(self, rest: FloatArray) -> FloatArray:
+        """The regional field (mGal) in each cell."""
+        if self.predictor is None:
+            return self.fitted(rest).regional(rest)
+        return resample(self.predictor @ self._values(rest), self.lattice, self.mesh).ravel()
+
+    def error_modes(self) -> FloatArray:
+        """Columns on the lattice whose sum, with random normal weights, is a likely error (mGal).
+
+        The noise's part is left out, since it comes with the data.
+        """
+        if self.kriging is None or self.predictor is None:
+            return np.zeros((self.lattice.values.size, 0))
+        nodes, kriging = self._nodes(), self.kriging
+        cross = self.predictor @ kriging.correlation(nodes).T
+        carried = self.predictor @ kriging.correlation(self.points) @ self.predictor.T
+        covariance = correlation(nodes, nodes, kriging.reach) - cross - cross.T + carried
+        power, modes = np.linalg.eigh(kriging.signal_variance * covariance)
+        return np.asarray(modes[:, -100:] * np.sqrt(np.maximum(power[-100:], 0)))
+
+    def _values(self, rest: FloatArray) -> FloatArray:
+        return np.r_[self.averaging @ rest, self.well_values]
+
+    def _nodes(self) -> FloatArray:
+        return np.column_stack([each.ravel() for each in self.lattice.centres()])
+
+
+def _lattice(mesh: Grid) -> Grid:
+    """Cells that reach past the mesh, so that cubic interpolation holds up to its edge."""
+    width, height = mesh.east - mesh.west, mesh.north - mesh.south
+    if mesh.shape[0] == 1:
+        step = width / 100
+        return Grid.blank((1, 104), mesh.west - 2 * step, mesh.north, step, height)
+    step = max(math.sqrt(width * height / _LATTICE_CELLS), max(width, height) / 100)
+    shape = (math.ceil(height / step) + 4, math.ceil(width / step) + 4)
+    return Grid.blank(shape, mesh.west - 2 * step, mesh.north + 2 * step, step, step)

@@ -1,0 +1,257 @@
+"""What the basement inversions share: their settings, and the whole run of the two on maps."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ....core.gravity.basement.inversion import invert_basement
+from ....core.gravity.basement.options import BasementOptions
+from ....core.gravity.basement.result import Basement
+from ....core.grid import Grid
+from ....core.stations import Stations
+from ... import parameters as p
+from ...layers.frame import MetricFrame
+from ...layers.geology import (
+    density_parameters,
+    geology_parameters,
+    ground_parameters,
+    read_geology,
+    read_law,
+)
+from ...layers.points import read_stations
+from ...layers.profiles import naming
+from ...layers.raster_layout import Bounds, RasterLayout
+from ...layers.raster_output import write_grid
+from ...layers.rasters import read_grid
+from ...layers.vector_output import write_points
+from ...reports.basement import write_map_report
+from ...run import Run
+from ...styles.rasters import pseudocolour
+from ...styles.scales import DEPTH, ELEVATION, ERROR, FIELD, Scale
+from ...styles.vectors import graduated
+
+GEOLOGY_HELP = """Other layers settle what gravity leaves open. With outcrop polygons a Bouguer
+    anomaly can go straight in. Wells are honoured and can calibrate the contrast, faults let the
+    depth step, and a DEM hangs the sediments from the real ground.
+
+    Depths are metres below the ground, and scale with the contrast: 10 % too little contrast gives
+    at least 10 % too much depth. All of the anomaly is put down to the basin, so a light granite
+    or salt reads as deep basement."""
+
+_DEFAULTS = BasementOptions()
+_MEMBERS = 32
+
+
+def setting_parameters() -> list[Any]:
+    """The expert settings of every basement inversion."""
+
+    def optional(name: str, label: str, tip: str) -> Any:
+        return p.number(name, label, tip, optional=True)
+
+    error_tip = "One standard deviation; stations with a large error count for less."
+    blocky_tip = "Total variation instead of smoothness: for faulted basins with no mapped faults."
+    noise_tip = "The RMS misfit to stop at. If not set, it is estimated from the data's scatter."
+    return p.advanced(
+        optional("NOISE", "Noise (mGal)", noise_tip),
+        p.field("ERROR_FIELD", "Station error field (mGal)", error_tip, "STATIONS", optional=True),
+        optional(
+            "CELL_SIZE",
+            "Cell size (m)",
+            "Width of the basin's columns. If not set, it suits the spacing of the data.",
+        ),
+        optional(
+            "SMOOTHING",
+            "Smoothing length (m)",
+            "Relief with a wavelength under about six times this is suppressed. If not set, it is "
+            "shortened until the data are fitted to their noise.",
+        ),
+        p.flag("BLOCKY", "Blocky basement", blocky_tip),
+        optional("MIN_DEPTH", "Minimum depth (m)", "No cell off the outcrop is shallower."),
+        optional("MAX_DEPTH", "Maximum depth (m)", "No cell is deeper."),
+        p.number(
+            "MAX_ITERATIONS",
+            "Most iterations",
+            "A safeguard: the iterations usually stop by themselves well before it.",
+            default=_DEFAULTS.max_iterations,
+            integer=True,
+            minimum=1,
+        ),
+        p.number(
+            "ENSEMBLE",
+            "Uncertainty: number of inversions",
+            "More give a steadier uncertainty, and take longer.",
+            default=_MEMBERS,
+            integer=True,
+            minimum=2,
+            maximum=1000,
+        ),
+        p.number(
+            "CONTRAST_ERROR",
+            "Uncertainty of the contrast (%)",
+            "One standard deviation. The default suits a measured contrast; for a guess use 15 or "
+            "more. A contrast fitted to wells has its own.",
+            default=100 * _DEFAULTS.contrast_error,
+            minimum=0,
+            maximum=90,
+        ),
+        optional(
+            "REGIONAL_ERROR",
+            "Uncertainty of the regional field (mGal)",
+            "One standard deviation of its level and tilt. If not set it is half the noise, or "
+            "with outcrop comes from the gaps between the outcrops.",
+        ),
+    )
+
+
+def number_outputs() -> list[Any]:
+    return [
+        p.number_output("RMS", "RMS misfit (mGal)"),
+        p.number_output("MAX_DEPTH", "Greatest depth (m)"),
+        p.number_output("ITERATIONS", "Iterations"),
+        p.number_output("FITTED_CONTRAST", "Surface contrast used, after any fit (kg/m³)"),
+    ]
+
+
+def set_numbers(run: Run, model: Basement) -> None:
+    run.set_number("RMS", model.rms)
+    run.set_number("MAX_DEPTH", model.max_depth)
+    run.set_number("ITERATIONS", model.iterations)
+    run.set_number("FITTED_CONTRAST", model.contrast)
+
+
+def read_options(run: Run, method: str, *, uncertainty: bool) -> BasementOptions:
+    return BasementOptions(
+        method,
+        noise=run.optional_number("NOISE"),
+        cell_size=run.optional_number("CELL_SIZE"),
+        max_distance=run.optional_number("MAX_DISTANCE"),
+        smoothing=run.optional_number("SMOOTHING"),
+        blocky=run.flag("BLOCKY"),
+        start_depth=run.optional_number("START_DEPTH"),
+        min_depth=run.optional_number("MIN_DEPTH") or 0.0,
+        max_depth=run.optional_number("MAX_DEPTH"),
+        max_iterations=run.integer("MAX_ITERATIONS"),
+        fit_contrast=run.flag("FIT_CONTRAST"),
+        resolution=run.wants("MODEL_RESOLUTION") or run.wants("DATA_RESOLUTION"),
+        leave_one_out=run.wants("REPORT"),
+        ensemble=run.integer("ENSEMBLE") * uncertainty,
+        contrast_error=run.number("CONTRAST_ERROR") / 100,
+        regional_error=run.optional_number("REGIONAL_ERROR"),
+    )
+
+
+def map_inputs() -> list[Any]:
+    grid_tip = "A residual anomaly, or with outcrop a Bouguer anomaly. Give this or stations."
+    stations_tip = "Fitted where they stand, with no gridding; repeats are allowed."
+    mask_tip = "Cells farther from every station are nodata. If not set, it suits their spacing."
+    return [
+        p.raster("GRID", "Anomaly grid (mGal)", grid_tip, optional=True),
+        p.vector("STATIONS", "Or stations", stations_tip, "point", optional=True),
+        p.field(
+            "FIELD", "Anomaly field (mGal)", "The stations' anomaly.", "STATIONS", optional=True
+        ),
+        *density_parameters(),
+        *geology_parameters(),
+        *ground_parameters(),
+        *setting_parameters(),
+        *p.advanced(
+            p.number(
+                "MAX_DISTANCE", "Greatest distance from a station (m)", mask_tip, optional=True
+            )
+        ),
+    ]
+
+
+def map_outputs(*more: Any) -> list[Any]:
+    rasters = [
+        ("PREDICTED", "Predicted anomaly", "The basin's field plus any regional field (mGal)."),
+        ("RESIDUAL", "Residual", "Observed minus predicted (mGal), interpolated between stations."),
+        ("ELEVATION", "Basement elevation", "Metres above sea level, given a DEM or heights."),
+        ("UNCERTAINTY", "Depth uncertainty", "One standard deviation (m). It takes some time."),
+        ("REGIONAL", "Regional field", "The basement's own field (mGal), from outcrop or wells."),
+    ]
+    fit_tip = "Points with the observed and predicted anomaly and the residual (mGal)."
+    return [
+        p.raster_output("OUTPUT", "Depth to basement", "Metres below the ground."),
+        *(p.raster_output(*each, optional=True) for each in rasters),
+        *more,
+        p.vector_output("STATION_FIT", "Fit at the stations", fit_tip, "point", optional=True),
+        p.report_output(),
+        *number_outputs(),
+    ]
+
+
+def surroundings(easting: Any, northing: Any) -> Bounds:
+    """Bounds that hold the points and any cells laid over them."""
+    margin = 0.2 * max(np.ptp(easting), np.ptp(northing))
+    west, south, east, north = (f(each) for f in (np.min, np.max) for each in (easting, northing))
+    return west - margin, south - margin, east + margin, north + margin
+
+
+def invert_map(run: Run, method: str, title: str) -> None:
+    source = run.one_of("GRID", "STATIONS")
+    law, options = read_law(run), read_options(run, method, uncertainty=run.wants("UNCERTAINTY"))
+    data: Grid | Stations
+    if source == "GRID":
+        raster = read_grid(run, "GRID")
+        name, frame, layout, data = raster.name, raster.frame, raster.layout, raster.grid
+        bounds, cell_size = (data.west, data.south, data.east, data.north), data.cell_size
+    else:
+        points = read_stations(run)
+        name, frame, layout, data = points.name, points.frame, None, points.stations
+        bounds = surroundings(data.easting, data.northing)
+        cell_size = (bounds[2] - bounds[0]) / 700
+    geology = read_geology(run, frame, bounds, cell_size)
+    with naming(name):
+        model = invert_basement(
+            data, law, geology=geology, options=options, progress=run.progress.part(0, 0.9)
+        )
+    _write_rasters(run, model, frame, layout)
+    _write_station_fit(run, model, frame)
+    set_numbers(run, model)
+    if run.wants("REPORT"):
+        write_map_report(run, f"{title}: {name}", model, geology)
+
+
+def _write_rasters(
+    run: Run, model: Basement, frame: MetricFrame, layout: RasterLayout | None
+) -> None:
+    if run.wants("ELEVATION") and model.ground is None:
+        run.progress.warn("With no DEM or station heights, the elevation takes the ground as 0 m.")
+    for name, title, grid, palette, unit in (
+        ("OUTPUT", "Depth to basement", model.depth, DEPTH, "m"),
+        ("PREDICTED", "Predicted anomaly", model.predicted, FIELD, "mGal"),
+        ("RESIDUAL", "Residual anomaly", model.residual, None, "mGal"),
+        ("ELEVATION", "Basement elevation", model.elevation, ELEVATION, "m"),
+        ("UNCERTAINTY", "Depth uncertainty (1σ)", model.uncertainty, ERROR, "m"),
+        ("REGIONAL", "Regional field", model.regional, FIELD, "mGal"),
+        ("MODEL_RESOLUTION", "Model resolution", model.model_resolution, DEPTH, ""),
+        ("DATA_RESOLUTION", "Data resolution", model.data_resolution, DEPTH, ""),
+    ):
+        if grid is not None and run.wants(name):
+            values = grid.values
+            scale = (
+                Scale.spanning(values, palette, unit) if palette else Scale.about_zero(values, unit)
+            )
+            write_grid(
+                run, name, grid, frame, title=title, style=pseudocolour(scale), layout=layout
+            )
+
+
+def _write_station_fit(run: Run, model: Basement, frame: MetricFrame) -> None:
+    if not run.wants("STATION_FIT"):
+        return
+    data, fitted = model.observed, model.fitted
+    if isinstance(data, Grid):
+        data, fitted = Stations.from_grid(data), fitted[data.valid]
+    columns = {
+        "observed": data.values,
+        "predicted": fitted,
+        "residual": data.values - fitted,
+        "depth": model.depth.sample(data.easting, data.northing),
+    }
+    style = graduated("residual", Scale.about_zero(columns["residual"], "mGal"))
+    place = (frame, data.easting, data.northing)
+    write_points(run, "STATION_FIT", *place, columns, title="Fit at the stations", style=style)

@@ -1,0 +1,49 @@
+from __future__ import annotations
+
+from typing import Any
+
+from ... import parameters as p
+from ...algorithm import Algorithm, Group
+from ...run import Run
+from ._basement import GEOLOGY_HELP, invert_map, map_inputs, map_outputs
+
+_SOLVERS = {
+    "Automatic, by size": "gauss-newton",
+    "Damped SVD": "damped svd",
+    "Truncated SVD": "truncated svd",
+    "Conjugate gradients": "conjugate gradients",
+}
+
+
+class BasementGaussNewton(Algorithm):
+    TITLE = "Depth to basement (Gauss-Newton)"
+    GROUP = Group.BASEMENT
+    HELP = f"""Maps the thickness of a sedimentary basin from a residual gravity anomaly, as a grid
+    or stations, and a density contrast. It finds the smoothest basement that fits the data to
+    their noise, by least squares.
+
+    It is slower than Bott's method and more cautious about deep, narrow troughs. For up to 1,700
+    data it can also map how well each cell is resolved.
+
+    {GEOLOGY_HELP}"""
+
+    def declare(self) -> list[Any]:
+        start_tip = "A flat basement to start from. The result hardly depends on it."
+        solver_tip = "The SVD suits small problems only; conjugate gradients store no matrix."
+        model_tip = "From 1, where the data fix a cell's depth, to 0, where its neighbours do."
+        data_tip = "From 1, where a datum alone decides its own prediction, to 0."
+        return [
+            *map_inputs(),
+            *p.advanced(
+                p.number("START_DEPTH", "Starting depth (m)", start_tip, optional=True),
+                p.choice("SOLVER", "Solver", solver_tip, list(_SOLVERS)),
+            ),
+            *map_outputs(
+                p.raster_output("MODEL_RESOLUTION", "Model resolution", model_tip, optional=True),
+                p.raster_output("DATA_RESOLUTION", "Data resolution", data_tip, optional=True),
+            ),
+        ]
+
+    def execute(self, run: Run) -> None:
+        method = list(_SOLVERS.values())[run.choice("SOLVER")]
+        invert_map(run, method, "Depth to basement by Gauss-Newton")
