@@ -14,9 +14,10 @@ else:
     _FIELD_TYPES = {float: QVariant.Double, int: QVariant.LongLong, str: QVariant.String}
 
 if Qgis.QGIS_VERSION_INT >= 32600:
-    LABEL_OVER_POINT = Qgis.LabelPlacement.OverPoint
+    _placement = Qgis.LabelPlacement
 else:
-    LABEL_OVER_POINT = QgsPalLayerSettings.Placement.OverPoint
+    _placement = QgsPalLayerSettings.Placement
+LABEL_OVER_POINT, LABEL_ON_LINE = _placement.OverPoint, _placement.Line
 
 
 def make_field(name: str, kind: type) -> QgsField:

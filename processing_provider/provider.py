@@ -6,12 +6,13 @@ import importlib
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProcessingException, QgsProcessingProvider
+from qgis.core import QgsApplication, QgsProcessingException, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from ..core.version import VERSION
 from .algorithm import Algorithm, Group, installation_advice
 from .resources import icon_path
+from .workflow import Workflow, workflow_files
 
 _THIRD_PARTY = ("numpy", "scipy", "shapely", "matplotlib", "osgeo")
 
@@ -36,6 +37,17 @@ class GeoInvProvider(QgsProcessingProvider):
         """Each public module in a package of `algorithms` holds one."""
         for path in sorted(Path(__file__).parent.glob("algorithms/*/[a-z]*.py")):
             self.addAlgorithm(_load(f"{__package__}.algorithms.{path.parent.name}.{path.stem}"))
+        if self._registered():
+            for path in workflow_files():
+                self.addAlgorithm(Workflow(path))
+
+    def register(self) -> None:
+        """Join the registry. A model finds its steps there, so models come second."""
+        QgsApplication.processingRegistry().addProvider(self)
+        self.refreshAlgorithms()
+
+    def _registered(self) -> bool:
+        return QgsApplication.processingRegistry().providerById(self.id()) is self
 
 
 def _load(module_name: str) -> Algorithm:

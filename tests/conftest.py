@@ -1,17 +1,11 @@
-import importlib.util
 import os
-import sys
 from pathlib import Path
 
 import pytest
+from headless import import_geoinv
 from hypothesis import HealthCheck, settings
 
-ROOT = Path(__file__).resolve().parents[1]
-
-# The repository's root is the package, whatever the folder is called.
-_spec = importlib.util.spec_from_file_location("geoinv", ROOT / "__init__.py")
-sys.modules["geoinv"] = importlib.util.module_from_spec(_spec)
-_spec.loader.exec_module(sys.modules["geoinv"])
+import_geoinv()
 
 settings.register_profile(
     "seeded",

@@ -81,7 +81,7 @@ def run_plan(steps: list[dict], folder: Path, archive: Path | None = None) -> li
         options = ["--nologo", "--noversioncheck", "--profiles-path", home]
         done = subprocess.run(
             [*screen, program("qgis"), *options, "--code", ROOT / "tools" / "desktop_steps.py"],
-            env=clean_environment(QT_QPA_PLATFORM="xcb", GEOINV_PLAN_FOLDER=folder.resolve()),
+            env=clean_environment(QT_QPA_PLATFORM="xcb", HOME=folder.resolve()),
             capture_output=True,
             text=True,
             timeout=1200,

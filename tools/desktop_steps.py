@@ -1,6 +1,7 @@
 """Runs inside the QGIS desktop and carries out a plan, a JSON list of steps.
 
 {"add": PATH}                        load a layer
+{"menu": TITLE}                      click an item of the GeoInv menu
 {"run": ID, "parameters": {...}}     fill the algorithm's dialog and press Run; this saves
                                      N-dialog.png, N-map.png and N-report.png.
                                      "@N:NAME" stands for the output NAME of step N.
@@ -13,12 +14,12 @@ import traceback
 from pathlib import Path
 
 import processing
-from qgis.core import QgsApplication, QgsProject, QgsRasterLayer, QgsVectorLayer
-from qgis.PyQt.QtCore import QEventLoop, QTimer, QUrl
-from qgis.PyQt.QtWidgets import QDockWidget, QTextEdit
-from qgis.utils import iface
+from qgis.core import QgsApplication, QgsMapSettings, QgsProject, QgsRasterLayer, QgsVectorLayer
+from qgis.PyQt.QtCore import QEventLoop, Qt, QTimer, QUrl
+from qgis.PyQt.QtWidgets import QDockWidget, QMenu, QTextEdit
+from qgis.utils import iface, plugins
 
-folder = Path(os.environ["GEOINV_PLAN_FOLDER"])
+folder = Path.home()
 records = []
 
 
@@ -26,6 +27,36 @@ def pause(seconds):
     loop = QEventLoop()
     QTimer.singleShot(int(1000 * seconds), loop.quit)
     loop.exec()
+
+
+def choose(title):
+    """Click the item of the GeoInv menu whose text starts with `title`."""
+    menu = iface.mainWindow().findChild(QMenu, "GeoInvMenu")
+    next(each for each in menu.actions() if each.text().startswith(title)).trigger()
+    pause(0.5)
+
+
+def layer_named(name):
+    return QgsProject.instance().mapLayersByName(name)[0]
+
+
+def show_only(*names):
+    for node in QgsProject.instance().layerTreeRoot().findLayers():
+        node.setItemVisibilityChecked(node.name() in names)
+        node.setExpanded(False)
+
+
+def show_in_viewer(section, geology, wells, horizons):
+    choose("Section viewer")
+    controls = plugins["geoinv"].menu.viewer.controls
+    for box, name in zip(
+        (controls.section, controls.geology, controls.wells), (section, geology, wells)
+    ):
+        box.setLayer(layer_named(name))
+    for name in horizons:
+        (item,) = controls.horizons.findItems(name, Qt.MatchFlag.MatchExactly)
+        item.setCheckState(Qt.CheckState.Checked)
+    pause(1)
 
 
 def add_layer(path):
@@ -37,6 +68,8 @@ def add_layer(path):
 
 
 def earlier_output(value):
+    if isinstance(value, str) and value.startswith("~"):
+        return str(Path(value).expanduser())
     if not (isinstance(value, str) and value.startswith("@")):
         return value
     step, name = value[1:].split(":")
@@ -54,10 +87,11 @@ def run_dialog(number, step, record):
     dialog.grab().save(str(folder / f"{number}-dialog.png"))
     dialog.runButton().click()
     pause(0.3)
-    while QgsApplication.taskManager().countActiveTasks() or not dialog.runButton().isEnabled():
+    while QgsApplication.taskManager().countActiveTasks() or dialog.cancelButton().isEnabled():
         pause(0.1)
     pause(0.3)
-    record["results"] = {key: plain(value) for key, value in dialog.results().items()}
+    results = dialog.results().items()
+    record["results"] = {key: plain(value) for key, value in results if "CHILD_" not in key}
     record["log"] = dialog.findChild(QTextEdit, "txtLog").toPlainText()
     dialog.close()
     record["layers"] = [
@@ -66,8 +100,9 @@ def run_dialog(number, step, record):
         if key not in before
     ]
     save_window(f"{number}-map.png")
-    if record["results"].get("REPORT"):
-        save_report(record["results"]["REPORT"], f"{number}-report.png")
+    for value in record["results"].values():
+        if str(value).endswith(".html"):
+            save_report(value, f"{number}-report.png")
 
 
 def plain(value):
@@ -83,7 +118,11 @@ def save_window(name, zoom=True):
     iface.messageBar().clearWidgets()
     pause(0.2)
     if zoom:
-        iface.zoomFull()
+        # A DEM usually reaches far beyond the survey.
+        view = QgsMapSettings(iface.mapCanvas().mapSettings())
+        view.setLayers([each for each in view.layers() if each.name() != "DEM"])
+        iface.mapCanvas().setExtent(view.fullExtent())
+        iface.mapCanvas().refresh()
     pause(0.5)
     iface.mapCanvas().waitWhileRendering()
     iface.mainWindow().grab().save(str(folder / name))
@@ -113,6 +152,9 @@ def main():
         try:
             if "add" in step:
                 add_layer(step["add"])
+            elif "menu" in step:
+                choose(step["menu"])
+                save_window(f"{number}-map.png", zoom=False)
             elif "run" in step:
                 run_dialog(number, step, record)
             else:

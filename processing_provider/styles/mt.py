@@ -9,20 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from qgis.core import (
     QgsFeatureRequest,
-    QgsPalLayerSettings,
     QgsProperty,
     QgsSymbolLayer,
-    QgsTextFormat,
     QgsVectorLayer,
-    QgsVectorLayerSimpleLabeling,
 )
 
 from ...core.arrays import FloatArray, IntArray
 from ...core.mt.wal import CLASS_NAMES
-from ..compat import LABEL_OVER_POINT
 from . import Style
 from .scales import FIELD, RESISTIVITY, Scale
-from .vectors import categorised, graduated, plain, symbol
+from .vectors import add_labels, categorised, graduated, plain, symbol
 
 # By WALDIM's code, and pale enough to carry text: blue 1D, green 2D, red 3D.
 CLASS_COLOURS = (
@@ -45,7 +41,7 @@ def site_style() -> Style:
 
     def apply(layer: QgsVectorLayer) -> None:
         plain("#27496d", name="triangle", size="3", outline_color="#ffffff")(layer)
-        _label_sites(layer, 3.6)
+        add_labels(layer, "site", 3.6)
 
     return apply
 
@@ -75,7 +71,7 @@ def class_style(frequency: FloatArray, classes: IntArray) -> Style:
             QgsFeatureRequest.OrderBy([QgsFeatureRequest.OrderByClause("frequency")])
         )
         renderer.setOrderByEnabled(True)
-        _label_sites(layer, _LARGEST_RING / 2 + 2)
+        add_labels(layer, "site", _LARGEST_RING / 2 + 2)
 
     return apply
 
@@ -98,19 +94,3 @@ def pseudosection_style(field: str, columns: Mapping[str, FloatArray]) -> Style:
 
 def resistivity_scale(values: ArrayLike) -> Scale:
     return Scale.spanning(values, RESISTIVITY, "ohm·m", clip=2, logarithmic=True)
-
-
-def _label_sites(layer: QgsVectorLayer, millimetres_above: float) -> None:
-    """With one fixed place for each, a site's many labels collide, and only one is drawn."""
-    if not layer.isSpatial():
-        return
-    text, labels = QgsTextFormat(), QgsPalLayerSettings()
-    text.setSize(8)
-    text.buffer().setEnabled(True)
-    text.buffer().setSize(0.7)
-    labels.setFormat(text)
-    labels.fieldName, labels.placement = "site", LABEL_OVER_POINT
-    labels.yOffset = -millimetres_above
-    labels.obstacleSettings().setIsObstacle(False)
-    layer.setLabeling(QgsVectorLayerSimpleLabeling(labels))
-    layer.setLabelsEnabled(True)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import json
 from collections.abc import Callable
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -35,6 +37,7 @@ UNITS = {"density": "kg/m³", "resistivity": "ohm·m"}
 # The share of white in a cell with no confidence.
 FADE = 0.85
 _CLASSES = 16
+_SCALE_PROPERTY = "GEOINV_SCALE"
 _INK = "#22262b"
 # Of the text's centre from its place, in mm: rightwards and downwards.
 _AWAY = {"left": (-1, 0), "right": (1, 0), "above": (0, -1), "below": (0, 1)}
@@ -59,9 +62,26 @@ def section_caption(section: Section) -> str:
     return section.quantity.capitalize() + (f" ({unit})" if unit else "")
 
 
+def stored_scale(layer: QgsVectorLayer) -> Scale | None:
+    """The colours that a section layer was given, which it may share with other outputs."""
+    with contextlib.suppress(TypeError, ValueError):
+        return Scale(**json.loads(layer.customProperty(_SCALE_PROPERTY)))
+    return None
+
+
+def _classes(section: Section, scale: Scale, outline: str) -> Style:
+    classes = graduated(section.quantity, scale, classes=_CLASSES, outline_width=outline)
+
+    def apply(layer: QgsVectorLayer) -> None:
+        classes(layer)
+        layer.setCustomProperty(_SCALE_PROPERTY, json.dumps(asdict(scale)))
+
+    return apply
+
+
 def cell_style(section: Section, scale: Scale) -> Style:
     """Classes of the section's quantity, paler where the confidence is low."""
-    classes = graduated(section.quantity, scale, classes=_CLASSES, outline_width="0.1")
+    classes = _classes(section, scale, "0.1")
     faded = QgsProperty.fromExpression(
         f"color_mix_rgb(@value, '255,255,255', {FADE} * (1 - coalesce(\"confidence\", 1)))"
     )
@@ -81,7 +101,7 @@ def cell_style(section: Section, scale: Scale) -> Style:
 
 def standing_style(section: Section, scale: Scale) -> Style:
     """Classes of the section's quantity in the 3D view. On the map the cells are a dark line."""
-    cells = graduated(section.quantity, scale, classes=_CLASSES, outline_width="0.3")
+    cells = _classes(section, scale, "0.3")
 
     def apply(layer: QgsVectorLayer) -> None:
         cells(layer)

@@ -11,14 +11,18 @@ from qgis.core import (
     QgsGraduatedSymbolRenderer,
     QgsLineSymbol,
     QgsMarkerSymbol,
+    QgsPalLayerSettings,
     QgsRendererCategory,
     QgsRendererRange,
     QgsSingleSymbolRenderer,
     QgsSymbol,
+    QgsTextFormat,
     QgsVectorLayer,
+    QgsVectorLayerSimpleLabeling,
     QgsWkbTypes,
 )
 
+from ..compat import LABEL_ON_LINE, LABEL_OVER_POINT
 from . import Style
 from .scales import Scale
 
@@ -79,3 +83,32 @@ def categorised(field: str, classes: Mapping[Any, tuple[str, str]], **properties
             layer.setRenderer(QgsCategorizedSymbolRenderer(field, categories))
 
     return apply
+
+
+def labelled(style: Style, field: str) -> Style:
+    """`style`, with each feature named by `field`."""
+
+    def apply(layer: QgsVectorLayer) -> None:
+        style(layer)
+        add_labels(layer, field, 3.5)
+
+    return apply
+
+
+def add_labels(layer: QgsVectorLayer, field: str, millimetres_above: float) -> None:
+    """Labels along lines, or at one fixed place by a point, where repeats collide and drop out."""
+    if not layer.isSpatial():
+        return
+    text, labels = QgsTextFormat(), QgsPalLayerSettings()
+    text.setSize(8)
+    text.buffer().setEnabled(True)
+    text.buffer().setSize(0.7)
+    labels.setFormat(text)
+    labels.fieldName = field
+    if layer.geometryType() == QgsWkbTypes.GeometryType.LineGeometry:
+        labels.placement = LABEL_ON_LINE
+    else:
+        labels.placement, labels.yOffset = LABEL_OVER_POINT, -millimetres_above
+    labels.obstacleSettings().setIsObstacle(False)
+    layer.setLabeling(QgsVectorLayerSimpleLabeling(labels))
+    layer.setLabelsEnabled(True)

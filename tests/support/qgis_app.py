@@ -1,38 +1,16 @@
-"""A real, headless QGIS in this process, with the provider loaded."""
+"""Algorithms run in a real QGIS in this process."""
 
-import functools
-import os
-import sys
-import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+from headless import start
 from qgis.core import (
-    QgsApplication,
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingFeedback,
     QgsProject,
 )
-
-
-@functools.cache
-def start():
-    os.environ["QT_QPA_PLATFORM"] = "offscreen"
-    profile = tempfile.TemporaryDirectory(prefix="geoinv-profile-")
-    os.environ["QGIS_CUSTOM_CONFIG_PATH"] = profile.name
-    application = QgsApplication([], True)
-    application.initQgis()
-    sys.path.append(str(Path(QgsApplication.pkgDataPath()) / "python" / "plugins"))
-    from processing.core.Processing import Processing
-
-    from geoinv.processing_provider.provider import GeoInvProvider
-
-    Processing.initialize()
-    provider = GeoInvProvider()
-    QgsApplication.processingRegistry().addProvider(provider)
-    return application, provider, profile
 
 
 class Feedback(QgsProcessingFeedback):

@@ -1,0 +1,1 @@
+"""An invented valley and its surveys, for the example project."""

@@ -1,0 +1,104 @@
+"""Writes the example's files. An algorithm, though not in the toolbox, to share the writers."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsHillshadeRenderer, QgsRasterLayer, QgsWkbTypes
+
+from ..core.example import surveys, valley
+from ..core.formats.mt.edi_writer import write_edi_files
+from ..processing_provider import parameters as p
+from ..processing_provider.algorithm import Algorithm, Group
+from ..processing_provider.layers.frame import Crs, MetricFrame
+from ..processing_provider.layers.raster_output import write_grid
+from ..processing_provider.layers.tem_soundings import write_tem_layer
+from ..processing_provider.layers.vector_output import write_points, write_shapes
+from ..processing_provider.run import Run
+from ..processing_provider.styles.rasters import pseudocolour
+from ..processing_provider.styles.scales import DEPTH, FIELD, Scale
+from ..processing_provider.styles.vectors import categorised, graduated, labelled, plain
+
+_UNITS = {"Alluvium": "#fbf3c2", "Lake beds": "#e8c987", "Granite": "#e59a9a", "Gneiss": "#b7a3cf"}
+
+
+class ExampleData(Algorithm):
+    TITLE = "Example data"
+    GROUP = Group.GRAVITY_DATA
+
+    def declare(self) -> list[Any]:
+        kinds = {
+            "point": ("WELLS", "TEM", "STATIONS"),
+            "line": ("PROFILE", "FAULT"),
+            "polygon": ("OUTCROP", "GEOLOGY"),
+        }
+        return [
+            *(p.vector_output(name, name, "", kind) for kind in kinds for name in kinds[kind]),
+            *(p.raster_output(name, name, "") for name in ("RESIDUAL", "TRUE_DEPTH", "DEM")),
+            p.folder_output("EDI", "EDI", ""),
+        ]
+
+    def execute(self, run: Run) -> None:
+        crs = Crs(valley.CRS)
+        frame = MetricFrame(crs, 1.0, 1.0, crs, run.context.transformContext())
+        _write_geology(run, frame)
+        _write_gravity(run, frame)
+        sites = surveys.mt_survey(frame.to_degrees, run.progress.part(0.5, 1, quiet=True))
+        write_edi_files(sites, run.outputs.stage("EDI"))
+        loops = surveys.tem_survey()
+        places = [each.x for each in loops], [each.y for each in loops]
+        write_tem_layer(run, "TEM", loops, places, crs, title="TEM soundings")
+
+
+def _write_geology(run: Run, frame: MetricFrame) -> None:
+    outcrop = valley.basement_outcrop()
+    colours = categorised("unit", {unit: (unit, colour) for unit, colour in _UNITS.items()})
+    hatch = plain("#6b5b7b", style="b_diagonal")
+    line, area = QgsWkbTypes.Type.LineString, QgsWkbTypes.Type.MultiPolygon
+    for name, title, shapes, kind, style in (
+        ("GEOLOGY", "Geology", {**valley.basin_fill(), **outcrop}, area, colours),
+        ("OUTCROP", "Basement outcrop", outcrop, area, hatch),
+        (
+            "FAULT",
+            "Fault",
+            {"West Fault": valley.fault()},
+            line,
+            plain("#b3292f", line_width="0.8"),
+        ),
+        ("PROFILE", "Profile line", {"A": valley.line_across()}, line, plain("#22262b")),
+    ):
+        names = {"unit" if kind == area else "name": list(shapes)}
+        write_shapes(run, name, frame, list(shapes.values()), kind, names, title=title, style=style)
+    wells = surveys.wells()
+    columns = {"name": [f"W{n + 1}" for n in range(len(wells))], "basement": wells.values}
+    style = labelled(plain("#ffffff", size="3", outline_width="0.6"), "name")
+    write_points(
+        run, "WELLS", frame, wells.easting, wells.northing, columns, title="Wells", style=style
+    )
+
+
+def _write_gravity(run: Run, frame: MetricFrame) -> None:
+    survey = surveys.gravity_survey(frame.to_degrees, run.progress.part(0, 0.5, quiet=True))
+    stations = survey.stations
+    columns = {
+        "gravity": stations.values,
+        "height": stations.elevation,
+        "anomaly": survey.bouguer,
+        "station": np.arange(len(stations)) + 1,
+    }
+    dots = graduated("anomaly", Scale.spanning(survey.bouguer, FIELD, "mGal"), size="1.5")
+    places = stations.easting, stations.northing
+    write_points(run, "STATIONS", frame, *places, columns, title="Gravity stations", style=dots)
+    for name, title, grid, palette, unit in (
+        ("RESIDUAL", "Residual gravity", survey.residual, FIELD, "mGal"),
+        ("TRUE_DEPTH", "True depth to basement", survey.true_depth, DEPTH, "m"),
+    ):
+        style = pseudocolour(Scale.spanning(grid.values, palette, unit))
+        write_grid(run, name, grid, frame, title=title, style=style)
+    write_grid(run, "DEM", survey.dem, frame, title="DEM", style=_hillshade)
+
+
+def _hillshade(layer: QgsRasterLayer) -> None:
+    layer.setRenderer(QgsHillshadeRenderer(layer.dataProvider(), 1, 315, 55))
+    layer.brightnessFilter().setBrightness(25)
