@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ...core.errors import InputError
+from ...core.errors import InputError, naming
 from ...core.gravity.basement.geology import Geology, Wells
 from ...core.gravity.basement.law import DensityLaw, check_contrast
 from .. import parameters as p
 from ..run import Run
 from .frame import MetricFrame
 from .points import read_points
-from .profiles import naming
 from .raster_layout import Bounds
 from .rasters import read_grid
 from .shapes import read_shapes

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +9,7 @@ import numpy as np
 from shapely import ops
 
 from ...core.arrays import FloatArray
-from ...core.errors import InputError
+from ...core.errors import InputError, naming
 from ...core.profile import Placement, Profile, place_on_line
 from ...core.profile_line import ProfileLine
 from .. import parameters as p
@@ -124,13 +122,3 @@ def read_line_and_frame(
         vertices = vertices[::-1]
     with naming(name):
         return ProfileLine(vertices), layer.frame
-
-
-@contextmanager
-def naming(layer: str) -> Iterator[None]:
-    """Put the layer's name before what the core refuses, as the core does not know it."""
-    try:
-        yield
-    except InputError as error:
-        message = str(error)
-        raise type(error)(f"'{layer}': {message[0].lower()}{message[1:]}") from None

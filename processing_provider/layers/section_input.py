@@ -12,14 +12,13 @@ import numpy as np
 from qgis.core import QgsGeometry, QgsProcessingContext, QgsVectorLayer
 
 from ...core.arrays import FloatArray, IntArray
-from ...core.errors import InputError
+from ...core.errors import InputError, naming
 from ...core.profile_line import ProfileLine
 from ...core.progress import DEFAULT_PROGRESS, Progress
 from ...core.section import Section
 from ...core.section_cells import stack_cells
 from ..run import Run
 from .frame import Crs, MetricFrame, Surroundings, choose_frame
-from .profiles import naming
 from .tables import Table, read_table
 
 _CELL_FIELDS = ("distance", "depth", "elevation", "width", "thickness")

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ....core.errors import naming
 from ....core.gravity.basement.inversion import invert_basement
 from ....core.gravity.basement.options import BasementOptions
 from ....core.gravity.basement.result import Basement
@@ -21,7 +22,6 @@ from ...layers.geology import (
     read_law,
 )
 from ...layers.points import read_stations
-from ...layers.profiles import naming
 from ...layers.raster_layout import Bounds, RasterLayout
 from ...layers.raster_output import write_grid
 from ...layers.rasters import read_grid

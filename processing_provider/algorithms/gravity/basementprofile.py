@@ -2,6 +2,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from ....core.errors import naming
 from ....core.gravity.basement.profile import BasementProfile, invert_basement_profile
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
@@ -12,7 +13,7 @@ from ...layers.geology import (
     read_geology,
     read_law,
 )
-from ...layers.profiles import naming, profile_parameters, read_profile
+from ...layers.profiles import profile_parameters, read_profile
 from ...layers.section_output import section_parameters, write_section
 from ...layers.vector_output import write_points
 from ...reports.basement import CONTRAST_CAPTION, write_profile_report

@@ -3,10 +3,11 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+from ....core.errors import naming
 from ....core.gravity.density.views import density_section, lateral_gradient
 from ...algorithm import Algorithm, Group
 from ...layers.density_model import model_parameter, read_model
-from ...layers.profiles import line_parameter, naming, read_line
+from ...layers.profiles import line_parameter, read_line
 from ...layers.section_output import section_parameters, write_section
 from ...run import Run
 from ...styles.density import density_name, density_scale, gradient_scale

@@ -2,11 +2,11 @@ from __future__ import annotations
 
 from typing import Any
 
+from ....core.errors import naming
 from ....core.gravity.density.views import density_slice, lateral_gradient
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
 from ...layers.density_model import model_parameter, read_model
-from ...layers.profiles import naming
 from ...layers.raster_output import write_grid
 from ...run import Run
 from ...styles.density import density_name, density_scale, gradient_scale

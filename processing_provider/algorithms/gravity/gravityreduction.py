@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ....core.arrays import FloatArray
-from ....core.errors import InputError
+from ....core.errors import InputError, naming
 from ....core.gravity.corrections import Ellipsoid
 from ....core.gravity.density_zones import density_in_zones
 from ....core.gravity.reduction import Reading, reduce_gravity
@@ -23,7 +23,6 @@ from ....core.memory import memory_limit
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
 from ...layers.points import StationLayer, read_stations
-from ...layers.profiles import naming
 from ...layers.rasters import open_raster, read_grid
 from ...layers.shapes import read_shapes
 from ...layers.vector_output import write_augmented

@@ -5,13 +5,12 @@ from __future__ import annotations
 from enum import Enum
 from typing import Any
 
-from ....core.errors import InputError
+from ....core.errors import InputError, naming
 from ....core.gravity import filters
 from ....core.grid import Grid
 from ....core.rounding import round_size
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
-from ...layers.profiles import naming
 from ...layers.raster_output import write_grid
 from ...layers.rasters import read_grid
 from ...run import Run

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from ....core.errors import naming
 from ....core.gravity.gridding import grid_stations
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
 from ...layers.points import read_stations
-from ...layers.profiles import naming
 from ...layers.raster_output import write_grid
 from ...run import Run
 from ...styles.rasters import pseudocolour

@@ -8,7 +8,7 @@ import numpy as np
 from qgis.core import QgsWkbTypes
 
 from ....core.arrays import FloatArray
-from ....core.errors import InputError
+from ....core.errors import InputError, naming
 from ....core.gravity.density_zones import DEFAULT_ZONE_STEP, DensityZone, density_zones
 from ....core.gravity.nettleton import Nettleton, nettleton_density
 from ....core.gravity.reduction import checked_density
@@ -16,7 +16,6 @@ from ....core.gravity.terrain import STANDARD_DENSITY
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
 from ...layers.points import StationLayer, read_stations
-from ...layers.profiles import naming
 from ...layers.vector_output import write_points, write_shapes
 from ...reports.nettleton import write_nettleton_report
 from ...run import Run

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
+from ....core.errors import naming
 from ....core.gravity.regional import polynomial_regional
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
 from ...layers.points import read_stations
-from ...layers.profiles import naming
 from ...layers.vector_output import write_augmented
 from ...run import Run
 from ...styles.scales import Scale

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
+from ....core.errors import naming
 from ....core.gravity.spectral.depth_map import spectral_depth_map
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
-from ...layers.profiles import naming
 from ...layers.raster_output import write_grid
 from ...layers.rasters import read_grid
 from ...run import Run

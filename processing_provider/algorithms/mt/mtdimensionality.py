@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from ....core.errors import naming
 from ....core.mt.dimensionality import analyse_dimensionality
 from ....core.mt.masking import select_band
 from ....core.mt.strike import regional_strike
@@ -17,7 +18,6 @@ from ...layers.mt_sites import (
     sites_parameter,
     write_site_rows,
 )
-from ...layers.profiles import naming
 from ...reports.mt_dimensionality import write_dimensionality_report
 from ...run import Run
 from ...styles.mt import class_style

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsWkbTypes
 
+from ....core.errors import naming
 from ....core.mt import glyphs as shapes
 from ....core.mt.glyphs import ARROW_WIDTHS, CONVENTIONS, Glyph
 from ....core.mt.phase_tensor import PHASE_TENSOR_FIELDS
@@ -15,7 +16,6 @@ from ... import parameters as p
 from ...algorithm import Algorithm, Group
 from ...layers.frame import MetricFrame
 from ...layers.mt_sites import read_mt_sites, sites_parameter
-from ...layers.profiles import naming
 from ...layers.vector_output import write_shapes
 from ...run import Run
 from ...styles import Style

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ....core.arrays import FloatArray
-from ....core.errors import InputError
+from ....core.errors import InputError, naming
 from ....core.mt.twod.inversion import ModelSettings, invert_2d
 from ....core.mt.twod.line_data import require_sites
 from ....core.mt.twod.line_mesh import Ground
@@ -17,7 +17,7 @@ from ... import parameters as p
 from ...algorithm import Algorithm, Group
 from ...layers.earth_models import read_known_model
 from ...layers.mt_sites import MtLayer, read_mt_sites, sites_parameter, write_mt_sites
-from ...layers.profiles import corridor_parameter, line_parameter, naming, read_placement
+from ...layers.profiles import corridor_parameter, line_parameter, read_placement
 from ...layers.rasters import read_grid
 from ...layers.section_output import section_parameters, write_section
 from ...reports.mt_2d import write_inversion_report

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ....core.errors import InputError
+from ....core.errors import InputError, naming
 from ....core.mt.masking import select_band
 from ....core.mt.names import listed
 from ....core.mt.occam1d import MODES, PHASE_FLOOR, RHO_FLOOR, SiteModel, invert_mt_1d
@@ -21,7 +21,7 @@ from ...layers.mt_sites import (
     sites_parameter,
     write_mt_sites,
 )
-from ...layers.profiles import corridor_parameter, line_parameter, naming
+from ...layers.profiles import corridor_parameter, line_parameter
 from ...layers.section_output import section_parameters
 from ...reports.layered import write_mt_report
 from ...run import Run

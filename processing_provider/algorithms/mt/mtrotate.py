@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ....core.errors import InputError
+from ....core.errors import InputError, naming
 from ....core.mt.masking import select_band
 from ....core.mt.rotation import rotate_soundings
 from ....core.mt.strike import regional_strike
@@ -17,7 +17,6 @@ from ...layers.mt_sites import (
     sites_parameter,
     update_mt_sites,
 )
-from ...layers.profiles import naming
 from ...run import Run
 
 

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from ....core.errors import naming
 from ....core.mt.names import listed
 from ....core.tem.forward import late_time_resistivity
 from ....core.tem.inversion import ERROR_FLOOR, TemModel, invert_tem
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
-from ...layers.profiles import corridor_parameter, line_parameter, naming
+from ...layers.profiles import corridor_parameter, line_parameter
 from ...layers.section_output import section_parameters, wants_section
 from ...layers.tem_soundings import TemLayer, read_tem_layer, tem_parameter, write_tem_layer
 from ...reports.layered import NamedSection, write_tem_report

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
+from ....core.errors import naming
 from ....core.horizon import Crossing, section_horizon
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
-from ...layers.profiles import naming
 from ...layers.section_input import read_section
 from ...layers.vector_output import write_points
 from ...run import Run
