@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsHillshadeRenderer, QgsRasterLayer, QgsWkbTypes
+from qgis.core import QgsBilinearRasterResampler, QgsHillshadeRenderer, QgsRasterLayer, QgsWkbTypes
 
 from ..core.example import surveys, valley
 from ..core.formats.mt.edi_writer import write_edi_files
@@ -100,5 +100,7 @@ def _write_gravity(run: Run, frame: MetricFrame) -> None:
 
 
 def _hillshade(layer: QgsRasterLayer) -> None:
-    layer.setRenderer(QgsHillshadeRenderer(layer.dataProvider(), 1, 315, 55))
-    layer.brightnessFilter().setBrightness(25)
+    layer.setRenderer(QgsHillshadeRenderer(layer.dataProvider(), 1, 315, 65))
+    layer.resampleFilter().setZoomedInResampler(QgsBilinearRasterResampler())
+    layer.resampleFilter().setMaxOversampling(1)
+    layer.brightnessFilter().setBrightness(20)

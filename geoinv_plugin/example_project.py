@@ -12,7 +12,6 @@ from qgis.core import (
     QgsReferencedRectangle,
     QgsVectorLayer,
 )
-from qgis.PyQt.QtGui import QPainter
 
 from ..core.errors import GeoInvError
 from .example_data import ExampleData
@@ -52,7 +51,7 @@ def create_example(folder: Path) -> Path:
         node.setItemVisibilityChecked(shown)
         node.setExpanded(name == "GEOLOGY")
         if name == "GEOLOGY":
-            layer.setBlendMode(QPainter.CompositionMode.CompositionMode_Multiply)
+            layer.setOpacity(0.7)
             project.setCrs(layer.crs())
             view = QgsReferencedRectangle(layer.extent(), layer.crs())
             project.viewSettings().setDefaultViewExtent(view)

@@ -46,13 +46,14 @@ def show_only(*names):
         node.setExpanded(False)
 
 
-def show_in_viewer(section, geology, wells, horizons):
+def show_in_viewer(section, geology, wells, horizons, deepest):
     choose("Section viewer")
     controls = plugins["geoinv"].menu.viewer.controls
     for box, name in zip(
         (controls.section, controls.geology, controls.wells), (section, geology, wells)
     ):
         box.setLayer(layer_named(name))
+    controls.deepest.setValue(deepest)
     for name in horizons:
         (item,) = controls.horizons.findItems(name, Qt.MatchFlag.MatchExactly)
         item.setCheckState(Qt.CheckState.Checked)

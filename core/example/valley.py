@@ -46,7 +46,8 @@ def basement_depth(easting: FloatArray, northing: FloatArray) -> FloatArray:
 def ground(easting: FloatArray, northing: FloatArray) -> FloatArray:
     """Elevation (m): a gently sloping floor between ridged hills."""
     across, along = _in_valley(easting, northing)
-    outside = np.maximum(_FAULT - across, 0) * 1.6 + np.maximum(across - _eastern_edge(along), 0)
+    outside = np.maximum(_FAULT - across, 0) * 1.6
+    outside += np.maximum(np.hypot(np.maximum(across - _FAULT, 0), 0.85 * along) - 9000, 0)
     ridges = np.sin(along / 800 + 1.5 * np.sin(across / 1300)) + np.sin(across / 650 + along / 2100)
     hills = (1 - np.exp(-((outside / 3500) ** 2))) * (330 + 45 * ridges)
     return np.asarray(600 + 0.004 * along + hills)

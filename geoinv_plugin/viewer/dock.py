@@ -108,6 +108,7 @@ class SectionViewer(QgsDockWidget):
             [] if geology is None else geology_along(view, geology),
             [] if wells is None else wells_near(view, wells, field, reach),
             [horizon_along(view, each, reach) for each in horizons],
+            controls.deepest.value(),
         )
         self.view = view
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from itertools import cycle
 from typing import Any
@@ -33,30 +34,27 @@ def draw_view(
     units: Sequence[Unit],
     wells: Sequence[Well],
     horizons: Sequence[Horizon],
+    deepest: float,
 ) -> Any:
-    """Returns the axes, on which x is distance (km) and y elevation (m)."""
+    """Down to `deepest` (m), or whole if that is 0. Returns the axes: x in km, y elevation in m."""
     figure.clear()
     axes = figure.add_subplot()
     axes.tick_params(labelsize=8)
     draw_section(axes, section, scale)
     axes.set_autoscale_on(False)
+    if deepest:
+        axes.set_ylim(bottom=ground_at(section, section.distance).min() - deepest)
     entries = _draw_units(axes, units) + _draw_horizons(axes, section, horizons)
     for well in wells:
         _draw_well(axes, section, well)
     axes.set_title(literal(title), fontsize=10, loc="left", pad=_STRIP + 5 if units else 5)
     if entries:
         handles, labels = zip(*entries)
-        below = transforms.offset_copy(axes.transAxes, figure, y=-28, units="points")
-        axes.legend(
-            handles,
-            [literal(label) for label in labels],
-            loc="upper center",
-            bbox_to_anchor=(0.5, 0),
-            bbox_transform=below,
-            ncol=min(len(entries), 8),
-            fontsize=8,
-            frameon=False,
-        )
+        names = [literal(label) for label in labels]
+        rows_of_five = math.ceil(len(entries) / 5)
+        # Inside the deep corner, since a long legend outside would squeeze the section away.
+        legend = axes.legend(handles, names, loc="lower right", ncol=rows_of_five, fontsize=8)
+        legend.set_in_layout(False)
     return axes
 
 

@@ -21,6 +21,15 @@ ERROR: Palette = ("#fdf3ea", "#f6c3a4", "#e5807c", "#ac4483", "#4f1d6b")
 # Conductors are warm, by custom.
 RESISTIVITY: Palette = FIELD[::-1]
 
+# Ways to cut a decade, finest first.
+_LOGARITHMIC_STEPS = (
+    (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8),
+    (1, 1.5, 2, 3, 5, 7),
+    (1, 2, 5),
+    (1, 3),
+    (1,),
+)
+
 
 @dataclass(frozen=True)
 class Scale:
@@ -66,10 +75,36 @@ class Scale:
         spread = np.geomspace if self.logarithmic else np.linspace
         return np.asarray(spread(self.low, self.high, count))
 
+    def class_edges(self, most: int) -> list[float]:
+        """Round values that cut the scale into at most `most` classes, and its two ends."""
+        if self.logarithmic:
+            decades = 10.0 ** np.arange(math.floor(math.log10(self.low)), math.log10(self.high))
+            series = (np.outer(decades, steps).ravel() for steps in _LOGARITHMIC_STEPS)
+        else:
+            decade = 10.0 ** math.floor(math.log10((self.high - self.low) / most))
+            steps = (decade * step for step in (1, 2, 2.5, 5, 10, 20))
+            series = (step * np.arange(self.low // step, self.high / step) for step in steps)
+        margin = 1e-6 * (self.low if self.logarithmic else self.high - self.low)
+        for edges in series:
+            inner = edges[(edges > self.low + margin) & (edges < self.high - margin)]
+            if inner.size < most:
+                break
+        if not 0 < inner.size < most:
+            inner = self.levels(most + 1)[1:-1]
+        return [self.low, *(float(f"{edge:.12g}") for edge in inner), self.high]
+
     def colours(self, count: int) -> list[str]:
-        """The colours at `levels(count)`."""
+        """`count` colours from one end of the palette to the other."""
+        return self._blend(np.linspace(0, 1, count))
+
+    def class_colours(self, edges: list[float]) -> list[str]:
+        """The colour at the middle of each class."""
+        marks = np.log(edges) if self.logarithmic else np.array(edges)
+        return self._blend(((marks[1:] + marks[:-1]) / 2 - marks[0]) / np.ptp(marks))
+
+    def _blend(self, shares: FloatArray) -> list[str]:
         stops = np.array([list(bytes.fromhex(colour[1:])) for colour in self.palette])
-        places = np.linspace(0, len(stops) - 1, count)
+        places = shares * (len(stops) - 1)
         channels = [np.interp(places, np.arange(len(stops)), channel) for channel in stops.T]
         return ["#" + bytes(map(round, colour)).hex() for colour in zip(*channels)]
 

@@ -50,10 +50,11 @@ def plain(colour: str, **properties: str) -> Style:
 
 
 def graduated(field: str, scale: Scale, *, classes: int = 10, **properties: str) -> Style:
-    """Classes of equal width on `scale`; the end classes take the values beyond it."""
-    edges = scale.levels(classes + 1).tolist()
-    labels = [f"{scale.label(low)} to {scale.label(high)}" for low, high in zip(edges, edges[1:])]
-    labels[0], labels[-1] = f"up to {scale.label(edges[1])}", f"over {scale.label(edges[-2])}"
+    """At most `classes` round classes on `scale`; the end ones take the values beyond it."""
+    edges = scale.class_edges(classes)
+    colours, marks = scale.class_colours(edges), [f"{edge:.7g}" for edge in edges[1:-1]]
+    between = (f"{low} to {high}" for low, high in zip(marks, marks[1:]))
+    labels = [f"up to {marks[0]}", *between, f"over {marks[-1]}"]
     edges[0], edges[-1] = -1e30, 1e30
 
     def apply(layer: QgsVectorLayer) -> None:
@@ -62,9 +63,7 @@ def graduated(field: str, scale: Scale, *, classes: int = 10, **properties: str)
                 QgsRendererRange(
                     low, high, symbol(layer, colour, **properties), f"{label} {scale.unit}".strip()
                 )
-                for low, high, colour, label in zip(
-                    edges, edges[1:], scale.colours(classes), labels
-                )
+                for low, high, colour, label in zip(edges, edges[1:], colours, labels)
             ]
             layer.setRenderer(QgsGraduatedSymbolRenderer(field, ranges))
 
