@@ -85,7 +85,8 @@ def pseudosection_style(field: str, columns: Mapping[str, FloatArray]) -> Style:
 
     def apply(layer: QgsVectorLayer) -> None:
         graduated(field, scale, classes=_CELL_CLASSES)(layer)
-        for index, colour in enumerate(scale.colours(_CELL_CLASSES) if layer.isSpatial() else ()):
+        colours = scale.class_colours(scale.class_edges(_CELL_CLASSES))
+        for index, colour in enumerate(colours if layer.isSpatial() else ()):
             # An outline in the cell's colour hides the seams that antialiasing leaves.
             layer.renderer().updateRangeSymbol(index, symbol(layer, colour, outline_color=colour))
 
