@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,7 @@ def write_ubc_mesh(path: str | Path, model: DensityModel) -> None:
     """The counts, the top south-west corner, and the widths (m) east, north and down."""
     ground, edges = model.mesh.ground, _flat_edges(model.mesh)
     rows, columns = ground.shape
-    lines = [
+    lines: list[Iterable[float]] = [
         (columns, rows, edges.size - 1),
         (ground.west, ground.south, edges[0]),
         [ground.cell_width] * columns,

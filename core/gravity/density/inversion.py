@@ -15,6 +15,7 @@ from ...inversion.statistics import rms
 from ...progress import DEFAULT_PROGRESS, Progress
 from ...stations import Stations
 from ..noise import noise_target
+from ..spikes import spike_sizes
 from . import methods
 from .forward import GravityOperator
 from .investigation import TEST_SHARE, investigation_depth
@@ -92,7 +93,7 @@ def invert_density(
         max_depth=max_depth,
         layers=layers,
         padding=padding,
-        most_data=0.9 * MOST_SVD_DATA if method is DensityMethod.SVD else math.inf,
+        most_data=MOST_SVD_DATA if method is DensityMethod.SVD else math.inf,
         progress=progress,
     )
     mesh, stations = survey.mesh, survey.stations
@@ -104,7 +105,7 @@ def invert_density(
     estimated = noise is None and stations.error is None
     slack = 1.25 if estimated else 1.05 + 1 / math.sqrt(len(stations))
     noise = noise_target(data, noise, progress=progress)
-    errors = _errors(data, survey, noise)
+    errors = _tolerating_spikes(stations, _errors(data, survey, noise), progress)
     if regional is Regional.AUTOMATIC:
         regional = choose_regional(stations, progress)
     operator = GravityOperator(mesh, stations, progress=progress.part(0.0, 0.1))
@@ -124,7 +125,7 @@ def invert_density(
     model = _model(data, survey, contrast + background, background, errors, progress)
     predicted, trend = _fields(data, survey, problem, contrast)
     residual = (data.values - predicted)[np.isfinite(data.values)]
-    misfit = rms(residual / (errors if isinstance(data, Stations) else noise))
+    misfit = rms(residual / (errors if survey.averaged is None else noise))
     _judge(task, contrast, misfit, rms(residual))
     misfits = (*task.misfits, misfit)
     return DensityInversion(model, predicted, trend, rms(residual), noise, misfits, misfit <= slack)
@@ -184,6 +185,17 @@ def _errors(data: Grid | Stations, survey: Survey, noise: float) -> FloatArray:
     return np.full(len(survey.stations), noise)
 
 
+def _tolerating_spikes(stations: Stations, errors: FloatArray, progress: Progress) -> FloatArray:
+    """To fit one wrong reading, the model would have to be rough enough to fit all the noise."""
+    spikes = spike_sizes(stations, errors)
+    if spikes.any():
+        progress.warn(
+            f"{np.count_nonzero(spikes):,} of the data stand out from all their neighbours, by up "
+            f"to {spikes.max():.3g} mGal, and are not fitted; check them in the residual."
+        )
+    return np.maximum(errors, spikes)
+
+
 def _solve(task: methods.Task, method: DensityMethod) -> FloatArray:
     task.log(rms(task.problem.residual(task.reference)), "before fitting")
     if task.misfits[0] > 1.02:
@@ -203,7 +215,9 @@ def _model(
     errors: FloatArray,
     progress: Progress,
 ) -> DensityModel:
-    mesh, side = survey.inner_mesh, TEST_SHARE * survey.width
+    mesh = survey.inner_mesh
+    length = float(np.ptp(survey.stations.points, axis=0).max())
+    side = TEST_SHARE * math.sqrt(survey.width * length)
     density = np.array(survey.cropped(density))
     strongest = float(np.abs(density - background).max())
     seen = investigation_depth(
@@ -239,7 +253,7 @@ def _fields(
 
 
 def _judge(task: methods.Task, contrast: FloatArray, misfit: float, mgal: float) -> None:
-    fit = f"{mgal:.3g} mGal RMS, {misfit:.3g} times the noise"
+    fit = f"{mgal:.3g} mGal RMS, {misfit:,.2f} times the noise"
     if misfit > task.slack:
         remedies = ["raise the noise", "look for bad data in the residual"]
         remedies += ["widen the density bounds"] * (task.bounds is not None)
@@ -250,8 +264,17 @@ def _judge(task: methods.Task, contrast: FloatArray, misfit: float, mgal: float)
         )
     else:
         task.progress.note(f"The model fits the data to {fit}.")
-    if np.abs(contrast).max() > methods.IMPOSSIBLE_CONTRAST:
+    strongest = np.abs(contrast).max()
+    if (
+        task.bounds is None
+        and 1.01 * methods.STRONG_CONTRAST < strongest <= methods.IMPOSSIBLE_CONTRAST
+    ):
+        task.progress.note(
+            f"Contrasts reach {strongest:,.0f} kg/m³, more than between common rocks; if the "
+            "sources are shallow sediments, give density bounds and lower the depth weighting."
+        )
+    if strongest > methods.IMPOSSIBLE_CONTRAST:
         task.progress.warn(
-            f"The model has contrasts of up to {np.abs(contrast).max():,.0f} kg/m³, which no rock "
+            f"The model has contrasts of up to {strongest:,.0f} kg/m³, which no rock "
             "has; check that the data are a Bouguer anomaly in mGal, and the noise and the depth."
         )

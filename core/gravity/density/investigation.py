@@ -11,7 +11,7 @@ from ..prism import G_MGAL
 from .convolution import Convolution, even_period
 from .mesh import Mesh
 
-# The test cube's side, as a share of the survey's width.
+# The test cube's side, as a share of the survey's size.
 TEST_SHARE = 0.08
 _DETECTION = 3.0
 _DEPTHS = 14
@@ -33,7 +33,7 @@ def investigation_depth(
     """
     ground, (rows, columns) = mesh.ground, mesh.ground.shape
     cells = ground.cell_index(stations.easting, stations.northing)
-    weights = np.bincount(cells, errors**-2.0, rows * columns).reshape(rows, columns, 1)
+    weights = np.bincount(cells, errors**-2.0, rows * columns).astype(float)
     y = np.arange(even_period(rows) // 2 + 1)[:, None] * ground.cell_height
     x = np.arange(even_period(columns) // 2 + 1) * ground.cell_width
     found = np.zeros(ground.shape)
@@ -44,7 +44,9 @@ def investigation_depth(
         z = depth + clearance
         anomaly = G_MGAL * contrast * side**3 * z / (x * x + y * y + z * z) ** 1.5
         kernels = np.stack([anomaly, anomaly**2], axis=-1)[..., None]
-        sums = Convolution(kernels, ground.shape).forward(weights)[:rows, :columns]
+        sums = Convolution(kernels, ground.shape).forward(weights.reshape(rows, columns, 1))[
+            :rows, :columns
+        ]
         power = sums[..., 1] - sums[..., 0] ** 2 / weights.sum()
         margin = np.log(np.maximum(power, 1e-9) / _DETECTION**2)
         if previous is not None:

@@ -27,7 +27,7 @@ _FOCUSING_STEPS = 12
 # A penalty on the contrast, not on its square, needs about half the depth weighting.
 _FOCUSED_DEPTH_POWER = 0.6
 _LEAST_SIZE = 0.02
-_STRONG_CONTRAST = 1000.0
+STRONG_CONTRAST = 1000.0
 
 Solve = Callable[[float], tuple[FloatArray, float]]
 
@@ -140,7 +140,7 @@ def _focused(task: Task, change: FloatArray, previous: FloatArray, blurred: bool
 def _focusing_bounds(task: Task, change: FloatArray) -> Bounds:
     """Without bounds the mass would shrink to a point, so those not given are guessed."""
     peak = float(np.abs(change).max())
-    reach = float(f"{min(3 * peak, max(_STRONG_CONTRAST, 1.25 * peak)):.2g}")
+    reach = float(f"{min(3 * peak, max(STRONG_CONTRAST, 1.25 * peak)):.2g}")
     lower, upper = task.bounds or (-np.inf, np.inf)
     open_below, open_above = np.isinf(lower).any(), np.isinf(upper).any()
     if (open_below and change.min() < -0.1 * reach) or (open_above and change.max() > 0.1 * reach):

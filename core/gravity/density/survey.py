@@ -26,6 +26,8 @@ _FEWEST_DATA = 10
 _MOST_COLUMNS = 90_000
 _MOST_UNEVEN_COLUMNS = 30_000
 _PADDING_SHARE = 0.2
+_MOST_CROWDING = 1.5
+_CRUST = 50_000.0
 _BYTES_PER_BLOCK = 8 * 14
 _BYTES_PER_DATUM = 3500
 
@@ -60,7 +62,8 @@ class Survey:
     @property
     def clearance(self) -> float:
         """The stations' usual height (m) above the ground."""
-        return float(np.median(self.stations.elevation - _tops(self.mesh.ground, self.stations)))
+        heights = np.asarray(self.stations.elevation) - _tops(self.mesh.ground, self.stations)
+        return float(np.median(heights))
 
 
 def lay_out(
@@ -81,11 +84,14 @@ def lay_out(
         most = min(_MOST_UNEVEN_COLUMNS if uneven else _MOST_COLUMNS, most_data)
         spacing, cells = data.cell_size, _grid_cells(data, cell_size, most, progress)
     else:
-        spacing = min(survey_sampling(data, progress).spacing, width / 4)
-        cells = _station_cells(data, cell_size, spacing, progress)
+        # Along a few roads, stations cover the area at no step, yet must still be fitted.
+        even = width / math.sqrt(len(data))
+        spacing = min(survey_sampling(data, progress).spacing, _MOST_CROWDING * even)
+        cells = _station_cells(data, cell_size, spacing, even, progress)
     if max_depth is None:
-        max_depth = round_size(width / 2)
-        progress.note(f"The model is {max_depth:,g} m deep, about half the survey's width.")
+        max_depth = min(round_size(width / 2), _CRUST)
+        reason = "to take in the crust" if max_depth == _CRUST else "about half the survey's width"
+        progress.note(f"The model is {max_depth:,g} m deep, {reason}.")
     edges = thickening_layers(cells.cell_size, max_depth, layers)
     margin = math.ceil((_PADDING_SHARE * width if padding is None else padding) / cells.cell_size)
     columns = padded(cells, margin)
@@ -102,9 +108,9 @@ def lay_out(
     stations = _placed(stations, mesh.ground, dem, progress)
     _require_room(shape, columns, len(stations), Layout(mesh, stations).memory())
     progress.note(
-        f"The mesh has {cells.shape[1]} × {cells.shape[0]} columns of {cells.cell_size:,.4g} m, "
+        f"The mesh has {cells.shape[1]} × {cells.shape[0]} columns of {cells.cell_size:,.6g} m, "
         f"{margin} more on each side as padding, and {shape[0]} layers from "
-        f"{mesh.thicknesses[0]:,.4g} to {mesh.thicknesses[-1]:,.4g} m thick."
+        f"{mesh.thicknesses[0]:,.6g} to {mesh.thicknesses[-1]:,.6g} m thick."
     )
     return Survey(mesh, margin, stations, averaged, width, spacing)
 
@@ -144,7 +150,9 @@ def _require_room(shape: tuple[int, ...], columns: Grid, count: int, operator: f
 
 def _grid_cells(grid: Grid, size: float | None, most: float, progress: Progress) -> Grid:
     if size is None:
-        factor = math.ceil(math.sqrt(grid.values.size / most))
+        factor = 1
+        while math.prod(math.ceil(side / factor) for side in grid.shape) > most:
+            factor += 1
         width, height = factor * grid.cell_width, factor * grid.cell_height
         if factor > 1:
             progress.note(
@@ -160,11 +168,14 @@ def _grid_cells(grid: Grid, size: float | None, most: float, progress: Progress)
     return Grid.blank((rows, columns), grid.west, grid.north, width, height)
 
 
-def _station_cells(data: Stations, size: float | None, spacing: float, progress: Progress) -> Grid:
+def _station_cells(
+    data: Stations, size: float | None, spacing: float, even: float, progress: Progress
+) -> Grid:
     if size is None:
         box = np.ptp(data.easting) * np.ptp(data.northing)
         # A small survey can afford two columns for each station, which makes clearer maps.
         wanted = spacing / 2 if box < 2500 * spacing**2 else spacing
+        wanted = min(wanted, max(data.spacing(), even / 2))
         size = round_size(max(wanted, math.sqrt(box / _MOST_UNEVEN_COLUMNS)))
         progress.note(
             f"The cell size is {size:,g} m, for stations that cover the area at steps of about "

@@ -3,7 +3,6 @@ from __future__ import annotations
 from typing import Any
 
 from ....core.gravity.density.views import density_horizon
-from ....core.horizon import Crossing
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
 from ...layers.density_model import model_parameter, read_model
@@ -11,13 +10,7 @@ from ...layers.raster_output import write_grid
 from ...run import Run
 from ...styles.rasters import pseudocolour
 from ...styles.scales import DEPTH, ELEVATION, Scale
-from ._density import hiding_parameter
-
-_CROSSINGS = {
-    "Either way": Crossing.EITHER,
-    "Density rises with depth (base of alluvium, top of a dense body)": Crossing.RISING,
-    "Density falls with depth (top of a light body)": Crossing.FALLING,
-}
+from ._density import CROSSINGS, hiding_parameter
 
 
 class DensityHorizon(Algorithm):
@@ -40,7 +33,7 @@ class DensityHorizon(Algorithm):
         return [
             model_parameter(),
             p.number("THRESHOLD", "Density at the boundary (kg/m³)", threshold_tip),
-            p.choice("CROSSING", "Direction", crossing_tip, [*_CROSSINGS], default=1),
+            p.choice("CROSSING", "Direction", crossing_tip, [*CROSSINGS], default=1),
             p.flag(
                 "DEEPEST",
                 "Take the deepest crossing",
@@ -58,7 +51,7 @@ class DensityHorizon(Algorithm):
         depth = density_horizon(
             layer.model,
             threshold,
-            crossing=[*_CROSSINGS.values()][run.choice("CROSSING")],
+            crossing=[*CROSSINGS.values()][run.choice("CROSSING")],
             deepest=run.flag("DEEPEST"),
             hide_unseen=run.flag("HIDE_UNSEEN"),
             progress=run.progress,

@@ -1,24 +1,21 @@
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ....core.errors import InputError
+from ....core.errors import InputError, naming
 from ....core.gravity.density.inversion import MOST_SVD_DATA, DensityMethod, invert_density
 from ....core.gravity.density.mesh import MOST_LAYERS
 from ....core.gravity.density.prior import DEPTH_EXPONENT
 from ....core.gravity.density.regional import Regional
 from ....core.gravity.sampling import without_strays
 from ....core.grid import Grid
-from ....core.stations import Stations
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
 from ...layers.density_model import read_model, require_geotiff
 from ...layers.points import read_stations
-from ...layers.profiles import naming
-from ...layers.rasters import GridLayer, read_grid
+from ...layers.rasters import read_grid
 from ...reports.density import write_density_report
 from ...run import Run
 from ._density_results import Source, result_parameters, write_results
@@ -59,12 +56,11 @@ class DensityInversion(Algorithm):
     def execute(self, run: Run) -> None:
         require_geotiff(run, "OUTPUT")
         source = _read_source(run)
-        data = source.grid if isinstance(source, GridLayer) else source.stations
-        dem = _read_dem(run, source, data) if run.given("DEM") else None
+        dem = _read_dem(run, source) if run.given("DEM") else None
         reference = read_model(run, "REFERENCE", source.frame) if run.given("REFERENCE") else None
         with naming(source.name):
             result = invert_density(
-                data,
+                source.data,
                 method=[*DensityMethod][run.choice("METHOD")],
                 noise=run.optional_number("NOISE"),
                 background=run.optional_number("BACKGROUND"),
@@ -72,7 +68,7 @@ class DensityInversion(Algorithm):
                 max_density=run.optional_number("MAX_DENSITY"),
                 reference=reference.model if reference else None,
                 dem=dem,
-                regional=[*_REGIONALS.values()][run.choice("REGIONAL")],
+                regional=[*_REGIONALS.values()][run.choice("SOLVE_REGIONAL")],
                 cell_size=run.optional_number("CELL_SIZE"),
                 max_depth=run.optional_number("MAX_DEPTH"),
                 layers=run.optional_integer("LAYERS"),
@@ -82,23 +78,22 @@ class DensityInversion(Algorithm):
             )
         write_results(run, source, result)
         if run.wants("REPORT"):
-            write_density_report(run, source.name, data, result)
+            write_density_report(run, source.name, source.data, result)
 
 
 def _read_source(run: Run) -> Source:
     if run.one_of("GRID", "STATIONS") == "GRID":
-        return read_grid(run, "GRID")
+        raster = read_grid(run, "GRID")
+        return Source(raster.name, raster.grid, raster.frame, raster.layout)
     if not run.given("FIELD"):
         raise InputError(f"The stations need an '{run.label('FIELD')}'; choose one.")
-    layer = read_stations(run)
-    kept, used = without_strays(layer.stations, run.progress), layer.used.copy()
-    used[layer.used] = np.isin(*(each.points @ [1, 1j] for each in (layer.stations, kept)))
-    return replace(layer, stations=kept, used=used)
+    points = read_stations(run)
+    return Source(points.name, without_strays(points.stations, run.progress), points.frame, None)
 
 
-def _read_dem(run: Run, source: Source, data: Grid | Stations) -> Grid:
+def _read_dem(run: Run, source: Source) -> Grid:
     """Only the part under the mesh, and no finer than the mesh can use."""
-    x, y = data.easting, data.northing
+    x, y = source.data.easting, source.data.northing
     span = float(max(np.ptp(x), np.ptp(y)))
     margin = max(run.optional_number("PADDING") or 0.0, 0.25 * span)
     bounds = (x.min() - margin, y.min() - margin, x.max() + margin, y.max() + margin)
@@ -155,8 +150,8 @@ def _model_parameters() -> list[Any]:
 
 
 def _expert_parameters() -> list[Any]:
-    cell_tip = "If not set, that of the grid, or from half to all of the stations' spacing."
-    depth_tip = "If not set, half the width of the survey."
+    cell_tip = "If not set, that of the grid, or one that suits the stations' spacing."
+    depth_tip = "If not set, half the width of the survey, up to 50 km."
     layers_tip = "They thicken with depth. If not set, from 10 to 32."
     padding_tip = (
         "More columns round the data, which take up sources outside the survey and are not "
@@ -170,7 +165,7 @@ def _expert_parameters() -> list[Any]:
         ),
         _optional("PADDING", "Padding (m)", padding_tip, minimum=0),
         p.choice(
-            "REGIONAL",
+            "SOLVE_REGIONAL",
             "Regional field to solve",
             "Automatic solves a plane unless the data come back to zero at the survey's rim.",
             [*_REGIONALS],

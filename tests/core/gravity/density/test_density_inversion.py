@@ -74,7 +74,6 @@ def test_defaults_find_blocks_of_any_scale_and_sign():
         result = invert(data)
         assert result.rms == pytest.approx(noise, rel=0.3)
         places.append(contains(body, peak(result.model, sign)))
-    print("inside", sum(places))
     assert sum(places) >= 18
 
 
@@ -95,7 +94,6 @@ def test_the_classic_dipping_prism(method, eastwards):
     mass = result.model.density.clip(0).sum(axis=1) ** 2
     middle = mass @ mesh.ground.easting / mass.sum(axis=1)
     shift = eastwards * np.diff(np.interp([75, 375], mesh.depths, middle))[0]
-    print("dip", method, result.rms, shift)
     assert shift > (100 if method is DensityMethod.COMPACT else 20)
 
 
@@ -109,7 +107,6 @@ def test_the_classic_six_lines_show_the_alluvium_and_its_faults():
     x, y = WEST + np.array([1000, 4000, 6400, 9000]), SOUTH + 1250
     top = density_slice(result.model, 50).sample(x, y)
     base = density_horizon(result.model, 2225).sample(x, y)
-    print("alluvium", top, base, density_horizon(result.model, 2000).sample(x, y))
     assert list(top < 2225) == [False, True, True, False]
     assert base == pytest.approx([np.nan, 150, 400, np.nan], rel=0.25, nan_ok=True)
     gradient = density_slice(lateral_gradient(result.model), 80)
@@ -136,7 +133,6 @@ def test_the_solver_finds_the_minimum_that_scipy_finds(limit):
     best = lsq_linear(np.vstack([design, penalty]), right, (lower, limit), "bvls").x
     assert not bounds or (best.min(), best.max()) == pytest.approx((lower, limit))
     expected = smooth(best.reshape(mesh.shape))
-    print("solver", np.abs(model - expected).max() / expected.max())
     assert np.abs(model - expected).max() < 0.01 * expected.max()
 
 
@@ -167,7 +163,6 @@ def test_the_compact_model_is_nearer_the_truth():
         np.sum(each.T * sharp.mesh.thicknesses)
         for each in (sharp.density, true_density(sharp.mesh, [BLOCK]))
     ]
-    print("compact", errors, mass[0] / mass[1])
     assert errors[1] < 0.6 * errors[0]
     assert mass[0] == pytest.approx(mass[1], rel=0.1)
 
@@ -178,7 +173,6 @@ def test_an_offset_or_trend_is_solved_with_the_model(offset, slope):
     result = invert(GRID.with_values(GRID.values + trend))
     plain = invert(GRID)
     assert not plain.regional.any()
-    print("trend", np.abs(result.regional - trend).max() / GRID.values.max())
     assert np.abs(result.regional - trend).max() < 0.05 * GRID.values.max()
     difference = np.abs(result.model.density - plain.model.density).max()
     assert difference < 0.1 * plain.model.density.max()
@@ -208,6 +202,22 @@ def test_poor_stations_count_less():
     clean = station_survey([BLOCK], x, y, 0)
     result = invert(replace(clean, values=clean.values + noisy(0 * x, 1) * error, error=error))
     assert rms(result.predicted - clean.values) < 0.02
+
+
+@pytest.mark.parametrize("gridded", [True, False])
+def test_one_wrong_reading_does_not_spoil_the_model(gridded):
+    data, log = GRID if gridded else station_survey([BLOCK], *scattered(), 0.02), Recorder()
+    values = data.values.copy()
+    values.flat[77] += 3
+    spoilt = invert_density(data.with_values(values), noise=0.02, progress=log).model.density
+    clean = invert(data, noise=0.02).model.density
+    assert len(log.warnings) == 1 and "1 of the data stand out" in log.warnings[0]
+    assert np.abs(spoilt - clean).max() < 0.05 * clean.max()
+
+
+def test_a_small_shallow_body_is_not_taken_for_a_wrong_reading():
+    body = (1210, 1290, 1210, 1290, 50, 130, 1000)
+    assert invert(grid_survey([body], 24, 100, 0.002), noise=0.002).rms < 0.0021
 
 
 def test_layers_follow_a_dem():

@@ -41,7 +41,6 @@ def test_equals_the_prism_sum_and_passes_the_adjoint_test(relief, height, scatte
     for model in (rng.normal(size=mesh.shape), np.ones(mesh.shape), block):
         gravity = operator.forward(model)
         error = np.abs(gravity[picked] - np.tensordot(matrix, model, 3)).max()
-        print("operator", scattered, relief, error / np.abs(gravity).max())
         assert error < (1e-3 if scattered else 1e-5) * np.abs(gravity).max()
     model, data = rng.normal(size=mesh.shape), rng.normal(size=len(stations))
     assert operator.forward(model) @ data == pytest.approx(

@@ -8,7 +8,14 @@ from pyproj import Transformer
 from qgis.core import QgsRasterLayer
 from shapely.geometry import LineString
 
+from geoinv.core.gravity.density.mesh import Mesh
+from geoinv.core.gravity.density.model import DensityModel
 from geoinv.core.grid import Grid
+from geoinv.processing_provider.algorithm import Algorithm, Group
+from geoinv.processing_provider.layers.density_model import write_model
+from geoinv.processing_provider.layers.frame import MetricFrame
+from geoinv.processing_provider.layers.raster_layout import RasterLayout
+from geoinv.processing_provider.parameters import raster_output
 from support.blocks import SOUTH, WEST, grid_survey, station_survey
 from support.files import (
     UTM,
@@ -150,16 +157,64 @@ def test_stations_with_a_trend_in_any_crs(crs, tmp_path):
         OUTPUT="TEMPORARY_OUTPUT",
         RESIDUAL=tmp_path / "r.tif",
         PREDICTED=tmp_path / "p.tif",
+        REGIONAL=tmp_path / "t.tif",
         STATION_FIT=tmp_path / "fit.gpkg",
     )
     assert outcome["RMS"] == pytest.approx(0.02, rel=0.25) and not outcome.warnings
     assert over_block(*densest(cut(outcome["OUTPUT"], tmp_path / "cut.tif", DEPTH=450)))
     fit = load_features(tmp_path / "fit.gpkg")
-    assert fit["predicted"] + fit["misfit"] == pytest.approx(gravity, nan_ok=True)
+    assert fit["predicted"] + fit["residual"] == pytest.approx(gravity[1:])
+    regional = load_raster(tmp_path / "t.tif")
+    error = regional.values + 120 - 1e-3 * (regional.centres()[1] - SOUTH)
+    assert np.nanmax(np.abs(error)) < 0.2
     assert np.nanmax(np.abs(load_raster(tmp_path / "r.tif").values)) < 0.15
     assert np.nanmean(load_raster(tmp_path / "p.tif").values) == pytest.approx(
         gravity[1:].mean(), 0.01
     )
+
+
+def test_a_station_far_outside_the_survey_is_left_out(tmp_path):
+    x, y = (np.r_[0, each.ravel()] for each in GRID.centres())
+    points = save_points(tmp_path / "s.gpkg", x, y, g=np.r_[1, GRID.values.ravel()])
+    outcome = run("densityinversion", STATIONS=points, FIELD="g", OUTPUT=tmp_path / "m.tif")
+    assert "outside the survey" in outcome.warnings[0]
+    assert over_block(*densest(cut(outcome["OUTPUT"], tmp_path / "cut.tif", DEPTH=450)))
+
+
+def test_a_residual_needs_no_regional_and_a_large_grid_keeps_its_cells(tmp_path):
+    values = grid_survey([BLOCK], 52, 46, 0.02)
+    stations = save_points(tmp_path / "s.gpkg", *GRID.centres(), g=GRID.values.ravel())
+    outputs = {"OUTPUT": tmp_path / "m.tif", "REGIONAL": tmp_path / "t.tif"}
+    run("densityinversion", STATIONS=stations, FIELD="g", **outputs)
+    assert not load_raster(outputs["REGIONAL"]).values.any()
+    outcome = run(
+        "densityinversion", GRID=save_grid(tmp_path / "g.tif", values), METHOD=1, **outputs
+    )
+    assert "takes 2 × 2 of its cells" in outcome.log
+    model = load_raster(outputs["OUTPUT"])
+    assert model.values.shape == (52, 52) and np.isfinite(model.bands).all()
+    assert over_block(*densest(cut(outputs["OUTPUT"], tmp_path / "cut.tif", DEPTH=450)))
+
+
+def test_a_large_rough_ground_still_travels_inside_the_file(tmp_path):
+    cells = Grid.blank((300, 300), WEST, SOUTH + 2400, 8, 8)
+    rough = cells.with_values(np.random.default_rng(0).uniform(500, 600, cells.shape))
+    model = DensityModel(Mesh(rough, [0, 50]), np.ones((1, 300, 300)), 0, (-1, 1), rough.values)
+
+    class Writer(Algorithm):
+        TITLE, GROUP = "Write a model", Group.DENSITY
+
+        def declare(self):
+            return [raster_output("OUTPUT", "Model", "-")]
+
+        def execute(self, run):
+            frame = MetricFrame.plain()
+            write_model(run, "OUTPUT", model, frame, RasterLayout.of_grid(rough, frame))
+
+    run(Writer().create(), OUTPUT=tmp_path / "m.tif")
+    copy = shutil.copy(tmp_path / "m.tif", tmp_path / "copy.tif")
+    level = cut(copy, tmp_path / "cut.tif", ELEVATION=550)
+    assert (np.isfinite(level.values) == (rough.values >= 550)).all()
 
 
 def test_a_south_up_grid_in_feet_keeps_its_cells_and_gives_the_same_model(tmp_path):
@@ -216,6 +271,5 @@ def test_patua_inverts_with_defaults(reference_data, tmp_path):
         "densityinversion", STATIONS=points, FIELD="g", HEIGHT_FIELD="h", OUTPUT=tmp_path / "m.tif"
     )
     contrast = load_raster(outcome["OUTPUT"]).bands
-    print("patua", outcome["RMS"], gravity.std(), contrast.min(), contrast.max(), contrast.shape)
     assert not outcome.warnings and outcome["RMS"] < 0.2 * gravity.std()
     assert 100 < np.abs(contrast).max() < 800
