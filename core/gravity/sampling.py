@@ -14,6 +14,7 @@ from ..rounding import round_size
 from ..stations import Stations
 
 _MOST_AUTOMATIC_CELLS = 2e6
+_STEP = 2**0.25
 _NEIGHBOURS = [(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1) if i or j]
 # More rows of boxes than any survey has, so that a row and a column make one key.
 _ROWS = 2**31
@@ -24,8 +25,9 @@ class Sampling:
     """Distances (m) that describe a survey.
 
     `nearest` is the usual distance to the next station. `spacing` is the one at which stations
-    cover an area: for lines it is about two thirds of their separation. `reach` spans the
-    gaps in the sparse parts, and `cell_size` suits a grid.
+    cover an area: for lines it is about two thirds of their separation, and in an uneven survey
+    it follows the best-covered quarter. `reach` spans the gaps in the sparse parts, and
+    `cell_size` suits a grid.
     """
 
     nearest: float
@@ -55,7 +57,8 @@ def survey_sampling(stations: Stations, progress: Progress = DEFAULT_PROGRESS) -
     nearest, extent = stations.spacing(), np.ptp(points, axis=0)
     spacing = _areal_spacing(points, nearest, progress)
     fourth = KDTree(points).query(points, k=[min(5, len(points))])[0]
-    reach = max(2 * spacing, 1.25 * float(np.percentile(fourth, 99)))
+    sparse = _sparse_spacing(points, spacing, progress)
+    reach = max(2 * spacing, sparse, 1.25 * float(np.percentile(fourth, 99)))
     cell_size = max(
         min(max(nearest, spacing / 3), spacing / 2),
         math.sqrt(extent.prod() / _MOST_AUTOMATIC_CELLS),
@@ -70,29 +73,52 @@ def box_keys(points: FloatArray, size: float) -> IntArray:
 
 
 def _areal_spacing(points: FloatArray, nearest: float, progress: Progress) -> float:
-    """The start of the longest run of sizes at which the points cover an area.
+    """The start of the longest run of sizes at which most points cover an area.
 
     Shorter runs come from lines that scatter in position, and so look like narrow areas.
     """
     extent = float(np.ptp(points, axis=0).max())
-    size = start = max(nearest, 1e-5 * extent)
+    smallest = 1e-5 * extent
+    size = start = max(nearest, smallest)
     best, longest = max(size, extent / 8), 1.0
     while size < extent / 2:
         progress.check()
-        covered, size = _covers_area(points, size), size * 2**0.25
+        covered, size = _covering_share(points, size) >= 0.5, size * _STEP
         if not covered:
             start = size
         elif size / start > longest * 1.01:
             best, longest = start, size / start
-    return best
+    # Infill and closely spaced traverses hold the detail that a survey was made for.
+    size = best
+    while size > smallest and _covering_share(points, size / _STEP) >= 0.25:
+        progress.check()
+        size /= _STEP
+    # In an even survey the two sizes are within two steps of each other.
+    return min(best, size * _STEP**2)
 
 
-def _covers_area(points: FloatArray, size: float) -> bool:
-    """Whether most points' squares have five occupied neighbours; along a line they have two."""
+def _sparse_spacing(points: FloatArray, spacing: float, progress: Progress) -> float:
+    """The size at which nearly all the survey covers an area, such as wide lines around infill.
+
+    Lone traverses never do, and leave it at `spacing`.
+    """
+    # Thinned, the infill no longer outvotes the rest.
+    points = points[np.unique(box_keys(points, spacing), return_index=True)[1]]
+    size, extent = spacing, float(np.ptp(points, axis=0).max())
+    while size < extent / 5:
+        progress.check()
+        if _covering_share(points, size) >= 0.85:
+            return size
+        size *= _STEP
+    return spacing
+
+
+def _covering_share(points: FloatArray, size: float) -> float:
+    """The share of points whose squares have five occupied neighbours; on a line they have two."""
     keys = box_keys(points, size)
     occupied, probes = np.unique(keys), keys[np.linspace(0, keys.size - 1, 2003).astype(int)]
     count = np.zeros(probes.size, int)
     for column, row in _NEIGHBOURS:
         wanted = probes + column * _ROWS + row
         count += occupied[np.searchsorted(occupied, wanted) % occupied.size] == wanted
-    return bool(np.median(count) >= 5)
+    return float(np.mean(count >= 5))

@@ -74,6 +74,31 @@ def test_scatter_about_lines_does_not_shrink_the_cell(count, scatter):
     assert 60 <= sampling.cell_size <= 150 and sampling.reach > 250
 
 
+def test_a_minority_of_infill_stations_keeps_its_detail():
+    x, y = np.hstack([scattered(400), 4700 + scattered(200) * 0.06])
+    values = field(x, y) + 5 * (1 + ((x - 5000) ** 2 + (y - 5000) ** 2) / 120**2) ** -1.5
+    grid = grid_stations(Stations(x, y, values)).grid
+    assert np.abs(grid.sample(x, y) - values)[400:].max() < 0.4
+    assert grid.valid.mean() > 0.98
+
+
+@pytest.mark.parametrize("side", [2500, 5000])
+def test_wide_lines_around_infill_lines_are_bridged(side):
+    wide = np.meshgrid(np.arange(0, 10_000, 20.0), np.arange(0, 10_001, 1000.0))
+    close = np.meshgrid(np.arange(0, side, 20.0), np.arange(50, side, 100.0))
+    x, y = (np.r_[a.ravel(), b.ravel()] for a, b in zip(wide, close))
+    sampling = survey_sampling(survey(x, y))
+    assert sampling.cell_size <= 50 and 500 < sampling.reach < 1500
+
+
+def test_traverses_along_a_valley_keep_their_detail(reference_data):
+    path = reference_data / "gravity/lost-river-valley/LRV_NoUTEP_tcg_parsedElev.csv"
+    x, y, _, values = np.loadtxt(path, delimiter=",", skiprows=1, encoding="utf-8").T
+    grid = grid_stations(Stations(x, y, values)).grid
+    assert grid.cell_size <= 1000 and grid.valid.mean() < 0.4
+    assert rms(grid.sample(x, y) - values) < 1.5
+
+
 def test_badly_levelled_lines_do_not_ring():
     x, y = lines()
     levels = np.random.default_rng(3).normal(0, 0.3, (x.shape[0], 1))
