@@ -146,7 +146,10 @@ def _is_remark(cells: Sequence[str], layout: Layout, index: int, lines: Sequence
     numbers, words = layout.count(cells)
     if index < layout.start and words and not numbers:
         return True
-    wordy = not is_number(filled[0]) and words >= numbers and 2 * numbers < len(layout.numeric)
+    # A sentence with one number, such as "Processed by Acme, 2019", holds no position.
+    sentence = numbers == 1 and len(filled[0].split()) > 2
+    wordy = sentence or words >= numbers
+    wordy = wordy and not is_number(filled[0]) and 2 * numbers < len(layout.numeric)
     return len(cells) != layout.width and (wordy or not numbers)
 
 

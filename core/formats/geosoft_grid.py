@@ -6,14 +6,13 @@ import html
 import math
 import re
 import struct
-import zlib
 from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 
 from ..errors import InputError
 from ..progress import DEFAULT_PROGRESS, Progress
+from .geosoft_blocks import unpack_blocks
 from .grid_file import GridFile, check_size, cut_off, node_geotransform
 from .sidecars import sidecar_text
 from .text import parse_number
@@ -21,7 +20,6 @@ from .text import parse_number
 _HEADER = struct.Struct("<5i7d")
 _HEADER_BYTES = 512
 _COMPRESSED = 1024
-_BLOCK_HEADER_BYTES = 16
 # By element size and sign flag: the type, and the value that marks a blank.
 _STORAGE = {
     (1, 0): ("u1", 255),
@@ -47,7 +45,7 @@ def read_geosoft_grid(path: Path, *, progress: Progress = DEFAULT_PROGRESS) -> G
         check_size(name, vectors, elements)
         wanted = elements * vectors * np.dtype(storage).itemsize
         data = (
-            _unpack(file, length, wanted, name, progress)
+            unpack_blocks(file, length, wanted, name, progress)
             if size & _COMPRESSED
             else file.read(wanted)
         )
@@ -77,35 +75,6 @@ def _storage(name: str, size: int, sign: int, sense: int) -> tuple[str, float]:
     if (size, sign) not in _STORAGE or abs(sense) != 1:
         raise cut_off(name, "its header gives a storage type or order that Geosoft does not use")
     return _STORAGE[size, sign]
-
-
-def _unpack(file: BinaryIO, length: int, wanted: int, name: str, progress: Progress) -> bytearray:
-    """The zlib blocks that the table after the header lists, and never more than `wanted` bytes."""
-    count = int.from_bytes(file.read(16)[8:12], "little")
-    if not 0 < 12 * count <= min(length - file.tell(), 12 * wanted):
-        raise cut_off(name, "its table of compressed blocks is incomplete")
-    offsets = np.frombuffer(file.read(8 * count), "<i8").tolist()
-    sizes = np.frombuffer(file.read(4 * count), "<i4").tolist()
-    if sum(map(abs, sizes)) > length or min(offsets) < 0 or max(offsets) + sizes[-1] > length:
-        raise cut_off(name, "its compressed blocks reach beyond its end")
-    data = bytearray()
-    for number, (offset, size) in enumerate(zip(offsets, sizes), 1):
-        progress.advance(number / count)
-        file.seek(offset)
-        block, unpacker = file.read(max(size, 0)), zlib.decompressobj()
-        # The last block may be filled up with blanks, to at most 64 kB.
-        room = wanted - len(data) + 65536
-        try:
-            data += unpacker.decompress(block[_BLOCK_HEADER_BYTES:], max(room, 1))
-        except zlib.error:
-            if block[8:12] == b"\x01\x00\x00\x00":
-                raise InputError(
-                    f"'{name}' is compressed for speed (LZRW1), which cannot be read; save it in "
-                    "Oasis montaj compressed for size, or uncompressed."
-                ) from None
-        if not unpacker.eof:
-            raise cut_off(name, f"its compressed block {number} does not unpack to the stated size")
-    return data
 
 
 def _sidecar_crs(text: str) -> tuple[str, float | None]:

@@ -43,5 +43,5 @@ def to_mgal(
         progress.note(f"The values are converted from {chosen} to mGal.")
         values = values * MGAL_PER_UNIT[chosen]
     span = f"{np.nanmin(values):.7g} to {np.nanmax(values):.7g}"
-    progress.note(f"They range from {span}{' ' + unit if unit else ', in an unstated unit'}.")
+    progress.note(f"Values run from {span}{' ' + unit if unit else ', in an unstated unit'}.")
     return values, unit

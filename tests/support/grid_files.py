@@ -26,8 +26,8 @@ def geosoft_header(size, sign, elements, vectors, sense=1, rotation=0.0, base=0.
     return struct.pack("<5i7d", size, sign, elements, vectors, sense, *numbers).ljust(512, b"\0")
 
 
-def geosoft_blocks(parts):
-    blocks = [bytes.fromhex("0f0efffe123456780200000001000000") + zlib.compress(p) for p in parts]
+def geosoft_blocks(parts, pack=zlib.compress):
+    blocks = [bytes.fromhex("0f0efffe123456780200000001000000") + pack(p) for p in parts]
     sizes = [len(block) for block in blocks]
     offsets = 528 + 12 * len(blocks) + np.cumsum([0, *sizes[:-1]])
     table = struct.pack(

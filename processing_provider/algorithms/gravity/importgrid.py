@@ -30,8 +30,8 @@ class ImportGrid(Algorithm):
     The other tools expect gravity in mGal. Many grids, Australia's among them, are in µm/s²
     ("gravity units", 0.1 mGal) without saying so; choose the file's unit to convert it.
 
-    A grid may have up to 200 million cells, if memory allows. Geosoft colour grids and those
-    compressed "for speed" cannot be read.
+    A grid may have up to 200 million cells, if memory allows. Geosoft colour grids, which hold
+    only a picture, cannot be read.
     """
 
     def declare(self) -> list[Any]:

@@ -74,6 +74,7 @@ VARIANTS = {
     "comment after a row": separated(" ").replace("0.5 2", "0.5 2 # windy"),
     "descriptions": HEADER + "Station,Site east,Site north,Anomaly,Number\n" + ROWS,
     "footer": CLEAN + "End of data\n",
+    "footer with a year": CLEAN + "\nEnd of data\nProcessed by Acme, 2019\n",
     "one-word footer": CLEAN + "END",
     "no last line end": CLEAN.strip(),
 }

@@ -1,6 +1,7 @@
 """The Geosoft, Surfer text and GXF readers."""
 
 import contextlib
+import struct
 import tracemalloc
 import warnings
 
@@ -36,6 +37,24 @@ def assert_is_the_grid(grid):
 def test_every_geosoft_storage(tmp_path, kind, compressed, sense):
     content = files.geosoft(kind, compressed=compressed, sense=sense)
     assert_is_the_grid(read_geosoft_grid(save(tmp_path / "a.grd", content)))
+
+
+def speed_grid(items):
+    """A row of 40 bytes packed by LZRW1, and one stored as it is."""
+    parts = [(0xF4E5D6C7, bytes.fromhex(items)), (0xF0E1D2C3, bytes(range(40)))]
+    blocks = [struct.pack("<3I", 40, len(body) + 12, mark) + body for mark, body in parts]
+    return files.geosoft_header(1025, 0, 40, 2) + files.geosoft_blocks(blocks, bytes)
+
+
+def test_geosoft_compressed_for_speed(tmp_path):
+    # 1 to 15; 16 bytes from 3 back; then, under new flags, 99 and 8 bytes from 32 back.
+    items = f"0080 {bytes(range(1, 16)).hex()} 0f03 0200 63 0720"
+    values = read_geosoft_grid(save(tmp_path / "a.grd", speed_grid(items))).values
+    assert values[0].tolist() == [*range(1, 16), *[13, 14, 15] * 5, 13, 99, *range(1, 9)]
+    assert values[1].tolist() == list(range(40))
+    for faulty in (items[:-2], items + "01", items.replace("0720", "0721")):
+        with pytest.raises(InputError, match="block 1 does not unpack"):
+            read_geosoft_grid(save(tmp_path / "a.grd", speed_grid(faulty)))
 
 
 @pytest.mark.parametrize("angle", [30, -30, 90, 150])
