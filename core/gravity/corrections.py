@@ -16,6 +16,8 @@ from .prism import G_MGAL
 EARTH_RADIUS = 6_371_000.0
 # The outer edge of Hayford's zones, along the ground.
 _CAP_RADIUS = 166_735.0
+# In mGal per metre and kg/m³. It is 2π G for the G = 6.670e-11 in use with the 1967 formula.
+SLAB_OF_1967 = 4.191e-5
 
 
 class Ellipsoid(Enum):

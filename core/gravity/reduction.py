@@ -14,6 +14,7 @@ from ..grid import Grid
 from ..progress import DEFAULT_PROGRESS, Progress
 from ..stations import Stations
 from .corrections import (
+    SLAB_OF_1967,
     Ellipsoid,
     atmospheric_correction,
     bouguer_slab,
@@ -74,6 +75,7 @@ def reduce_gravity(
 
     Absolute gravity may be in any common unit; other readings are in mGal. Free-air anomalies
     need no `latitude` (degrees). `terrain_correction` explains `radius`, `on_ground` and `sea`.
+    GRS67 also takes the slab constant of its time, so as to match older surveys.
     """
     height, density = checked_heights(stations), checked_density(density, len(stations))
     if reading is Reading.FREE_AIR:
@@ -83,7 +85,7 @@ def reduce_gravity(
     if atmosphere:
         free_air = free_air + atmospheric_correction(height)
     _note_heights(height, dem is not None, progress)
-    bouguer = free_air - bouguer_slab(height, density)
+    bouguer = free_air - _slab(height, density, ellipsoid, progress)
     cap = curvature_correction(height, density) if curvature else np.zeros_like(height)
     if dem is None:
         progress.note("There is no DEM, so the complete Bouguer anomaly has no terrain correction.")
@@ -162,6 +164,15 @@ def _free_air(
             "the layer's CRS and that the heights are in metres."
         )
     return anomaly
+
+
+def _slab(
+    height: FloatArray, density: FloatArray, ellipsoid: Ellipsoid, progress: Progress
+) -> FloatArray:
+    if ellipsoid is not Ellipsoid.GRS67:
+        return bouguer_slab(height, density)
+    progress.note("The slab is 0.04191 mGal per metre and g/cm³, as was customary with GRS67.")
+    return SLAB_OF_1967 * density * height
 
 
 def _in_milligals(gravity: FloatArray, progress: Progress) -> FloatArray:

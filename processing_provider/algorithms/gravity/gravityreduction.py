@@ -22,6 +22,7 @@ from ....core.grid import Grid
 from ....core.memory import memory_limit
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
+from ...compat import is_null
 from ...layers.points import StationLayer, read_stations
 from ...layers.rasters import open_raster, read_grid
 from ...layers.shapes import read_shapes
@@ -51,7 +52,8 @@ class GravityReduction(Algorithm):
     a DEM of the sea floor.
 
     To match national databases, switch on the atmosphere and the curvature and use a radius of
-    166,735 m.
+    166,735 m. To match an older survey, choose the 1967 normal gravity, which also takes the
+    slab constant of that time (0.04191).
     """
 
     def declare(self) -> list[Any]:
@@ -169,7 +171,8 @@ def _expert_parameters() -> list[Any]:
         p.choice(
             "ELLIPSOID",
             "Normal gravity",
-            "Older surveys used the 1967 formula, whose anomalies are about 0.85 mGal higher.",
+            "Choose 1967 to match older surveys. Its anomalies are about 0.85 mGal higher, and "
+            "it takes the slab constant of that time, 0.04191 for today's 0.04194.",
             list(_ELLIPSOIDS),
         ),
         p.flag(
@@ -214,7 +217,12 @@ def _read_density(run: Run, layer: StationLayer) -> FloatArray:
             )
         density = np.where(np.isnan(density), zoned, density)
     rest, single = np.isnan(density), run.number("DENSITY")
-    if rest.all():
+    if rest.any() and is_null(run.parameters.get("DENSITY", single)):
+        run.progress.warn(
+            f"The density is empty, as Nettleton's is on flat ground, so {single:.0f} kg/m³ is "
+            "used; give one from rock samples if that does not suit."
+        )
+    elif rest.all():
         run.progress.note(f"The density of the ground is {single:.0f} kg/m³.")
     elif rest.any():
         run.progress.warn(

@@ -32,11 +32,7 @@ def test_patua_matches_the_contractor(tmp_path, reference_data):
         found, _ = reduce(tmp_path, points, DENSITY=density, **names)
         assert np.abs(found["free_air"] - found["Free_Air_input"]).max() < 0.02
         assert np.abs(found["curvature"] * 1000 / density + found["Curv_C"]).max() < 0.002
-        difference = found["bouguer"] - found[f"SBA_{density // 10}"]
-        assert np.sqrt(np.mean(difference**2)) < 0.1
-        # The contractor's slab is 0.04191 mGal/m per g/cm³, from an older value of G.
-        older = (SLAB - 0.04191e-3) * density * found["NGVD29"]
-        assert np.abs(difference + older).max() < 0.025
+        assert np.abs(found["bouguer"] - found[f"SBA_{density // 10}"]).max() < 0.02
 
 
 def test_terrain_and_its_independence_of_the_extent(tmp_path):
@@ -134,6 +130,9 @@ def test_nettleton_on_flat_ground_gives_no_density(tmp_path):
     assert not outcome["DENSITY"] and "too flat" in outcome.warnings[0]
     assert "too flat" in report.read_text(encoding="utf-8")
     assert outcome["ZONES"].featureCount() == 0
+    found, chained = reduce(tmp_path, points, READING=2, DENSITY=outcome["DENSITY"])
+    assert (found["reduction_density"] == 2670).all() and "is empty" in chained.warnings[0]
+    assert not reduce(tmp_path, points, READING=2)[1].warnings
 
 
 def test_nettleton_rescales_the_reductions_terrain(tmp_path):
