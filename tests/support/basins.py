@@ -4,13 +4,17 @@ from dataclasses import dataclass, replace
 from typing import Callable
 
 import numpy as np
+from shapely.geometry import Point, box
 
 from geoinv.core.gravity.basement.forward import basement_gravity
 from geoinv.core.gravity.basement.geology import Geology
+from geoinv.core.gravity.basement.inversion import invert_basement
 from geoinv.core.gravity.basement.law import DensityLaw
+from geoinv.core.gravity.basement.options import BasementOptions
 from geoinv.core.gravity.prism import prism_gravity
 from geoinv.core.grid import Grid
 from geoinv.core.stations import Stations
+from support.progress import Recorder
 
 WEST, SOUTH = 500_000.0, 5_000_000.0
 
@@ -48,7 +52,7 @@ class Synthetic:
     geology: Geology = Geology()  # noqa: RUF009
 
     def true_depth(self, easting, northing):
-        return self.depth * self.shape((easting - WEST) / self.size, (northing - SOUTH) / self.size)
+        return self.depth * self.shape(*self.shares(easting, northing))
 
     def mesh(self, finer=1):
         rows, columns = (finer * count for count in self.cells)
@@ -74,6 +78,14 @@ class Synthetic:
     def place(self, x, y):
         return WEST + self.size * np.asarray(x), SOUTH + self.size * np.asarray(y)
 
+    def shares(self, easting, northing):
+        return (easting - WEST) / self.size, (northing - SOUTH) / self.size
+
+    def outside(self, radius):
+        """A polygon of all that lies beyond `radius`, as a share of the map, from its middle."""
+        middle = Point(*self.place(0.5, 0.5)).buffer(radius * self.size)
+        return box(*self.place(-1, -1), *self.place(2, 2)).difference(middle)
+
     def error(self, depth):
         """RMS error of a depth grid, as a share of the greatest depth."""
         misses = depth.values - self.true_depth(*depth.centres())
@@ -81,6 +93,17 @@ class Synthetic:
 
     def but(self, **changes):
         return replace(self, **changes)
+
+
+def invert(data, law, method="gauss-newton", geology=None, executor=None, progress=None, **options):
+    return invert_basement(
+        data,
+        law,
+        geology=geology or Geology(),
+        options=BasementOptions(method, **options),
+        executor=executor,
+        progress=progress or Recorder(),
+    )
 
 
 def hills(mesh, relief=800.0):

@@ -16,7 +16,7 @@ from ...progress import Progress
 from .descent import Solution, settle
 from .geology import Wells
 from .law import SLAB, DensityLaw
-from .methods import Method
+from .methods import Bott, Method
 from .problem import Problem
 from .survey import Survey, cell_of, interpolation
 
@@ -85,8 +85,10 @@ def forgiving(problem: Problem) -> Problem:
 def calibrate(
     solution: Solution, method: Method, wells: Wells, progress: Progress
 ) -> tuple[Solution, Calibration]:
-    """Gauss-Newton steps on the parameters, at the solution's smoothing length."""
-    solution = _settled(solution, method, progress)
+    """Gauss-Newton steps on the parameters, near the solution's smoothing length."""
+    # Least squares flatten the deepest part, which would pass for too large a contrast.
+    length, share = solution.length, 1.0 if isinstance(method, Bott) else 0.7
+    solution = _settled(replace(solution, length=share * length), method, progress)
     for round_ in range(_ROUNDS + 1):
         calibration = _linearise(solution, method, wells, progress)
         change = calibration.solve()[0]
@@ -99,7 +101,7 @@ def calibrate(
             f"Fit to the wells: contrast {contrast:.4g} kg/m³, offset "
             f"{solution.problem.background:.3g} mGal."
         )
-    return solution, calibration
+    return _settled(replace(solution, length=length), method, progress), calibration
 
 
 def shifted(

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +40,7 @@ class Basin:
 
     @property
     def flat(self) -> bool:
-        return max(np.ptp(self.ground), np.ptp(self.clearance)) < 1e-4 * self.finest
+        return bool(max(np.ptp(self.ground), np.ptp(self.clearance)) < 1e-4 * self.finest)
 
     @property
     def finest(self) -> float:
@@ -73,12 +74,12 @@ class FlatColumns:
     def gravity(self, depth: FloatArray, progress: Progress = DEFAULT_PROGRESS) -> FloatArray:
         """The anomaly (mGal) at the centre of each cell."""
         step, share = bracket(self._ladder, depth)
-        total = 0
+        total: Any = 0
         for kernel, above, slices in zip(self.kernels, self._above, self._slices):
             progress.check()
             density = (above[step] + share * slices[step]) * self.basin.scale
             total += self.sheets.multiply(self.sheets.analyse(density), kernel)
-        return self.sheets.synthesise(np.asarray(total))
+        return self.sheets.synthesise(total)
 
     def jacobian(self, depth: FloatArray, progress: Progress = DEFAULT_PROGRESS) -> Jacobian:
         step, share = bracket(self._ladder, depth)
@@ -99,15 +100,17 @@ class Jacobian:
     progress: Progress
 
     def apply(self, change: FloatArray) -> FloatArray:
-        sheets, total = self.columns.sheets, 0
+        sheets = self.columns.sheets
+        total: Any = 0
         change = change.astype(sheets.dtype)
         for kernel, weight in zip(self.columns.kernels, self.weights):
             self.progress.check()
             total += sheets.multiply(sheets.analyse(weight * change), kernel)
-        return sheets.synthesise(np.asarray(total))
+        return sheets.synthesise(total)
 
     def transpose(self, field: FloatArray) -> FloatArray:
-        sheets, total = self.columns.sheets, 0
+        sheets = self.columns.sheets
+        total: Any = 0
         spectrum = sheets.synthesise_adjoint(field)
         for kernel, weight in zip(self.columns.kernels, self.weights):
             self.progress.check()

@@ -17,7 +17,7 @@ from .problem import Problem, State
 _SETTLED = 0.15
 _LONGEST_RETREAT = 3
 # Many-fold changes of depth for the change in the field, against a slab's, are mostly noise.
-_SUSPECT_GAIN, _WILD_GAIN = 3.0, 12.0
+_SUSPECT_GAIN, _WILD_GAIN = 4.0, 12.0
 
 FITTED = "the misfit reached the noise level"
 UNSTABLE = "a closer fit would only have roughened the basement"
@@ -34,6 +34,28 @@ class Solution:
     state: State
     length: float
     reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class _Stage:
+    """A solution on the way down. `change` (m) is how far the depths moved to reach it (RMS), and
+    `gain` is that against the slab which would have changed the residual as much."""
+
+    solution: Solution
+    iterations: int
+    misfit: float
+    change: float = math.inf
+    gain: float = 0.0
+
+    @classmethod
+    def after(cls, previous: _Stage | None, solution: Solution, iterations: int) -> _Stage:
+        problem, state = solution.problem, solution.state
+        if previous is None:
+            return cls(solution, iterations, problem.misfit(state))
+        old = previous.solution.state
+        change = rms((state.depth - old.depth)[problem.survey.covered.ravel()])
+        response = max(rms(state.residual - old.residual) / abs(problem.slab), 1e-30)
+        return cls(solution, iterations, problem.misfit(state), change, change / response)
 
 
 @dataclass
@@ -65,28 +87,34 @@ def descend(
     *,
     start: float | None = None,
     end: float | None = None,
+    exact: bool = False,
 ) -> Solution:
-    """Shorten the smoothing length from `start` until the data are fitted, or down to `end`."""
+    """Shorten the smoothing length from `start` until the data are fitted, or down to `end`.
+
+    With `exact` the misfit may not fall far below the noise, which is then the user's to choose.
+    """
     mesh, blocky = problem.survey.mesh, problem.smoothing.blocky
     cell, ratio = min(mesh.cell_width, mesh.cell_height), 2.0 if blocky else math.sqrt(2)
-    first = length = max(start or max(problem.smoothing.extent / 16, 1.4 * cell), end or 0)
+    start = start or max(problem.smoothing.extent / 16, 1.4 * cell) * (2 if exact else 1)
+    first = length = max(start, end or 0)
     shortest = end or cell / (50 if blocky else 8)
     history.add(state)
-    path: list[tuple[Solution, int]] = []
-    change = math.inf
+    path: list[_Stage] = []
     while True:
         problem = _refitted(problem, state)
         state = problem.state_with(state.surface, state.field)
         steps = min(step_limit(problem, method), history.room)
         state = settle(problem, method, state, length, progress, steps=steps, each_step=history.add)
         progress.advance(math.log(ratio * first / length) / math.log(ratio * first / shortest + 1))
-        if path and end is None:
-            reason, change = _objection(path[-1][0], state, change)
-            if reason:
-                return _retreat(path, reason, history, progress)
         solution = Solution(problem, state, length, FITTED)
-        path = [*path[-_LONGEST_RETREAT:], (solution, len(history.misfits))]
-        if end is None and problem.misfit(state) <= target(problem, length):
+        stage = _Stage.after(path[-1] if path else None, solution, len(history.misfits) - 1)
+        if path and end is None and (reason := _objection(path[-1], stage)):
+            return _retreat(path, reason, history, progress)
+        path = [*path[-_LONGEST_RETREAT:], stage]
+        if end is None and stage.misfit <= target(problem, length):
+            if exact and len(path) > 1 and stage.misfit < 0.8 * problem.noise:
+                solution = _between(stage, path[-2], target(problem, length), progress)
+                history.misfits[-1] = rms(solution.state.residual)
             return solution
         if length <= shortest * 1.001:
             return replace(solution, reason=STALLED if end is None else FIXED)
@@ -107,53 +135,59 @@ def step_limit(problem: Problem, method: Method) -> int:
     return method.steps + 3 * (problem.separation is not None) + 4 * problem.smoothing.blocky
 
 
-def _objection(best: Solution, state: State, last_change: float) -> tuple[str, float]:
-    """Why `state` is no better than the smoother `best`, if so; and how far the depths moved.
+def _objection(previous: _Stage, stage: _Stage) -> str:
+    """Why a stage is no better than the smoother one before it, if so.
 
-    While signal is being fitted the moves shrink. Once noise is being amplified they grow again,
-    which shows even when the noise is correlated and its level unknown.
+    While signal is being fitted the depths move less at each stage. Once noise is being amplified
+    they move more again, which shows even when the noise is correlated and its level unknown.
     """
-    problem, covered = best.problem, best.problem.survey.covered.ravel()
-    change = rms((state.depth - best.state.depth)[covered])
-    response = rms((state.field - best.state.field)[covered]) / abs(problem.slab)
-    before, after = problem.misfit(best.state), problem.misfit(state)
-    suspect = change > _SUSPECT_GAIN * response
-    if suspect and change > last_change and after > 0.8 * before:
-        return UNSTABLE, change
-    if change > _WILD_GAIN * response and after > 0.9 * before:
-        return UNSTABLE, change
-    if not after < 1.5 * before or 0.995 * before < after < 1.1 * problem.noise:
-        return STALLED, change
-    return "", change
+    share, noise = stage.misfit / previous.misfit, stage.solution.problem.noise
+    if stage.change > previous.change and previous.misfit < noise:
+        return FITTED
+    if stage.gain > _SUSPECT_GAIN and stage.change > previous.change and share > 0.8:
+        return UNSTABLE
+    if stage.gain > _WILD_GAIN and share > 0.9:
+        return UNSTABLE
+    if not share < 1.5 or (share > 0.995 and stage.misfit < 1.1 * noise):
+        return STALLED
+    return ""
 
 
-def _retreat(
-    path: list[tuple[Solution, int]], reason: str, history: History, progress: Progress
-) -> Solution:
+def _retreat(path: list[_Stage], reason: str, history: History, progress: Progress) -> Solution:
     """The last good solution, or a smoother one if it ended unstable and above the noise.
 
     The excess is then an error that is correlated, of which a basin absorbs most: on synthetic
-    surveys about half its RMS shows in the residual. So the excess is doubled for a new target.
+    surveys about half its RMS shows in the residual. So the excess is doubled for a new target,
+    and the stages that amplified it are undone until the misfit has risen to that.
     """
-    solution, count = path[-1]
-    problem = solution.problem
-    least = problem.misfit(solution.state)
-    excess = max(least**2 - problem.noise**2, 0) if reason == UNSTABLE else 0
-    goal = math.sqrt(least**2 + 3 * excess)
-    for smoother, earlier in path[-2::-1] if excess else []:
-        low, high = (problem.misfit(each.state) for each in (solution, smoother))
-        if high <= goal:
-            solution, count = smoother, earlier
+    stage = path[-1]
+    solution, problem = stage.solution, stage.solution.problem
+    surface = solution.state.surface
+    # A misfit that the user's bounds cause says nothing about the data.
+    bounded = (surface > problem.upper) & (problem.upper > 0)
+    bounded |= (surface < problem.lower) & (problem.lower > 0)
+    doubtful = reason == UNSTABLE and not bounded.any()
+    goal = math.sqrt(stage.misfit**2 + 3 * doubtful * max(stage.misfit**2 - problem.noise**2, 0))
+    for smoother in path[-2::-1]:
+        if stage.gain <= _SUSPECT_GAIN or goal <= stage.misfit:
+            break
+        if smoother.misfit <= goal:
+            stage, solution = smoother, smoother.solution
             continue
-        share = (goal - low) / (high - low)
-        surface = solution.state.surface + share * (smoother.state.surface - solution.state.surface)
-        length = solution.length * (smoother.length / solution.length) ** share
-        solution = Solution(problem, problem.state(surface, progress), length, reason)
-        count = earlier + 1
+        solution = _between(stage, smoother, goal, progress)
         break
-    history.misfits[count - 1 :] = [rms(solution.state.residual)]
-    history.progress.detail(f"Back to about iteration {count - 1}, as {reason}.")
+    history.misfits[stage.iterations :] = [rms(solution.state.residual)]
+    history.progress.detail(f"Back to about iteration {stage.iterations}, as {reason}.")
     return replace(solution, reason=reason)
+
+
+def _between(stage: _Stage, smoother: _Stage, misfit: float, progress: Progress) -> Solution:
+    """The blend of two stages that has about this misfit (mGal)."""
+    share = (misfit - stage.misfit) / (smoother.misfit - stage.misfit)
+    first, second = stage.solution, smoother.solution
+    surface = (1 - share) * first.state.surface + share * second.state.surface
+    length = first.length ** (1 - share) * second.length**share
+    return replace(first, state=first.problem.state(surface, progress), length=length)
 
 
 def _refitted(problem: Problem, state: State) -> Problem:

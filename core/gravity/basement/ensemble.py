@@ -45,7 +45,7 @@ def depth_uncertainty(
     level = options.regional_error
     if level is None:
         level = problem.noise / 2 if problem.separation is None else 0.0
-    covariance = np.diag([options.contrast_error, level]) ** 2
+    covariance: FloatArray = np.diag([options.contrast_error**2, level**2])
     if calibration is not None:
         covariance = calibration.solve()[1]
     regional = f"{np.hypot(level, covariance[1, 1] ** 0.5 * (calibration is not None)):.2g} mGal"

@@ -42,7 +42,7 @@ class Wells:
         count = np.size(self.easting)
         kinds = {"reached": bool, "names": str}
         for name, column in list(vars(self).items()):
-            values = np.asarray(column, kinds.get(name, float)).ravel()
+            values: np.ndarray = np.asarray(column, kinds.get(name, float)).ravel()
             if values.size not in (1, count):
                 raise InputError(f"The wells need one entry in '{name}' for each easting.")
             object.__setattr__(self, name, np.broadcast_to(values, count))

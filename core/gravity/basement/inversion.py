@@ -24,7 +24,8 @@ from .law import SLAB, DensityLaw, as_law
 from .methods import Bott, GaussNewton, Method
 from .options import BasementOptions
 from .result import Basement, Findings, gather
-from .setting import Setting, build_problem, check_sign
+from .setting import Setting, build_problem, check_sign, noise_of_means
+from .spikes import without_spikes
 from .survey import Survey, lay_survey, resample
 from .svd import SingularValues, is_small, require_small
 from .wells import WellFit, depth_at, judge, omitted_depths, tie, usable_wells
@@ -52,23 +53,23 @@ def invert_basement(
     data = without_strays(data, progress) if isinstance(data, Stations) else data
     survey = lay_survey(data, options.cell_size, options.max_distance, progress)
     noise = noise_target(data, options.noise, progress=progress)
-    if isinstance(data, Grid):
-        noise *= (len(survey.stations) / data.valid.sum()) ** 0.5
-    setting = Setting(survey, noise, law, geology, options)
-    return invert_setting(data, setting, executor, progress)
+    share = len(survey.stations) / np.isfinite(data.values).sum()
+    setting = Setting(survey, noise_of_means(data, noise, share, options), law, geology, options)
+    return replace(invert_setting(data, setting, executor, progress), noise=noise)
 
 
 def invert_setting(
     data: Grid | Stations, setting: Setting, executor: Executor | None, progress: Progress
 ) -> Basement:
     """The part that maps and profiles share."""
-    survey, options = setting.survey, setting.options
+    survey, options = without_spikes(setting.survey, setting.noise, progress), setting.options
     method = _choose_method(survey, options, progress)
     wells = usable_wells(setting.geology, survey, progress)
     if options.fit_contrast and (wells is None or not wells.reached.any()):
         raise InputError("Fitting the contrast needs wells that reach basement; give some.")
     ground, clearance = survey_heights(survey, setting.geology.dem, progress)
-    setting = replace(setting, geology=replace(setting.geology, wells=wells), clearance=clearance)
+    geology = replace(setting.geology, wells=wells)
+    setting = replace(setting, survey=survey, geology=geology, clearance=clearance)
     if ground is not None:
         setting = replace(setting, ground=survey.mesh.with_values(ground).filled().values)
     omitting = wells is not None and options.leave_one_out
@@ -102,6 +103,9 @@ def _choose_method(survey: Survey, options: BasementOptions, progress: Progress)
     name = options.method
     if options.resolution or "svd" in name:
         require_small(survey)
+    if name == "bott" and options.blocky:
+        progress.note("Bott's slabs overshoot at sharp steps, so least squares take their place.")
+        return GaussNewton()
     if name == "gauss-newton":
         name = "damped svd" if is_small(survey) else "conjugate gradients"
         progress.note(
@@ -130,7 +134,8 @@ def _solve(
         length, progress = rough.length, progress.part(0.3, 1)
         progress.note("The iterations start from the same inversion on larger cells.")
     state = problem.state(np.minimum(surface, problem.columns.basin.deepest), progress)
-    run = partial(descend, method=method, start=length, end=options.smoothing)
+    exact = options.noise is not None
+    run = partial(descend, method=method, start=length, end=options.smoothing, exact=exact)
     if not (options.fit_contrast and wells is not None):
         return run(problem, state=state, history=history, progress=progress), None
     # A wrong contrast may fit so badly that it stops the descent at a smoothing which would bias

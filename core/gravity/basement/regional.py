@@ -21,17 +21,13 @@ _LATTICE_CELLS = 1200
 
 @dataclass(frozen=True, eq=False)
 class Separation:
-    """Kriging, from means of the data on outcrop to a coarse lattice over the mesh.
-
-    The means are at the first of `points`; any others are wells, with `well_values` (mGal).
-    """
+    """Kriging, from means of the data on outcrop at `points` to a coarse lattice over the mesh."""
 
     mesh: Grid
     lattice: Grid
     averaging: sparse.csr_matrix
     points: FloatArray
     weights: FloatArray
-    well_values: FloatArray
     kriging: Kriging | None = None
     predictor: FloatArray | None = None
 
@@ -43,11 +39,11 @@ class Separation:
         while np.unique(keys := box_keys(points, size)).size > _MOST_POINTS:
             size *= 1.2
         box = np.unique(keys, return_inverse=True)[1]
-        total = np.bincount(box, weights)
+        total = np.bincount(box, weights).astype(float)
         shape = (total.size, len(survey.stations))
         averaging = sparse.csr_matrix((weights / total[box], (box, chosen)), shape)
         means = averaging @ survey.stations.points
-        return cls(mesh, _lattice(mesh), averaging, means, total, np.zeros(0))
+        return cls(mesh, _lattice(mesh), averaging, means, total)
 
     def fitted(self, rest: FloatArray, doubt: float = 0.0) -> Separation:
         """With the covariance that suits `rest`: the data less the basin's field (mGal).
@@ -55,7 +51,7 @@ class Separation:
         While that field is still wrong by `doubt` (mGal), the regional field is held stiffer. It
         would otherwise carry the error at the basin's rim far into the basin.
         """
-        values, step = self._values(rest), self.lattice.cell_width
+        values, step = self.averaging @ rest, self.lattice.cell_width
         if values.size > 2 * FEWEST_ON_OUTCROP:
             kriging = fit_kriging(self.points, values, self.weights, least_reach=3 * step)
             noise = max(kriging.noise_variance, doubt**2 * float(self.weights.mean()))
@@ -65,24 +61,20 @@ class Separation:
             kriging = Kriging(self.points, self.weights, 30 * step, 1e-6, 1e-3)
         return replace(self, kriging=kriging, predictor=kriging.predictor(self._nodes()))
 
-    def with_wells(self, points: FloatArray, values: FloatArray, error: FloatArray) -> Separation:
-        """Also through wells, where the regional field is `values` ± `error` (mGal)."""
-        if self.kriging is None:
-            return self
-        count = self.averaging.shape[0]
-        places = np.vstack([self.points[:count], points])
-        weights = np.r_[self.weights[:count], self.kriging.noise_variance / error**2]
-        kriging = replace(self.kriging, points=places, weights=weights)
-        predictor = kriging.predictor(self._nodes())
-        return Separation(
-            self.mesh, self.lattice, self.averaging, places, weights, values, kriging, predictor
-        )
+    def correction(self, wells: FloatArray, shifts: FloatArray, error: FloatArray) -> FloatArray:
+        """A smooth field (mGal) by cell: zero on outcrop, and `shifts` ± `error` at the wells."""
+        points, count = np.vstack([self.points, wells]), len(self.points)
+        variance = np.r_[np.full(count, (0.3 * error.min()) ** 2), error**2]
+        reach = 0.3 * float(np.linalg.norm(np.ptp(points, axis=0))) + self.lattice.cell_width
+        kriging = Kriging(points, 1 / variance, reach, 4 * float(np.mean(shifts**2)) + 1e-12, 1.0)
+        values = kriging.predictor(self._nodes())[:, count:] @ shifts
+        return resample(values, self.lattice, self.mesh).ravel()
 
     def regional(self, rest: FloatArray) -> FloatArray:
         """The regional field (mGal) in each cell."""
         if self.predictor is None:
             return self.fitted(rest).regional(rest)
-        return resample(self.predictor @ self._values(rest), self.lattice, self.mesh).ravel()
+        return resample(self.predictor @ (self.averaging @ rest), self.lattice, self.mesh).ravel()
 
     def error_modes(self) -> FloatArray:
         """Columns on the lattice whose sum, with random normal weights, is a likely error (mGal).
@@ -97,9 +89,6 @@ class Separation:
         covariance = correlation(nodes, nodes, kriging.reach) - cross - cross.T + carried
         power, modes = np.linalg.eigh(kriging.signal_variance * covariance)
         return np.asarray(modes[:, -100:] * np.sqrt(np.maximum(power[-100:], 0)))
-
-    def _values(self, rest: FloatArray) -> FloatArray:
-        return np.r_[self.averaging @ rest, self.well_values]
 
     def _nodes(self) -> FloatArray:
         return np.column_stack([each.ravel() for each in self.lattice.centres()])

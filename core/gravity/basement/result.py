@@ -86,10 +86,9 @@ def gather(data: Grid | Stations, solution: Solution, findings: Findings) -> Bas
             full = np.clip(resample(full, mesh, cells), np.nanmin(full), np.nanmax(full))
         return cells.with_values(np.where(mapped, full, np.nan))
 
-    predicted, noise = grid(state.field + state.regional), problem.noise
+    predicted = grid(state.field + state.regional)
     if isinstance(data, Grid):
         fitted, residual = predicted.values, data.with_values(data.values - predicted.values)
-        noise *= (mapped.sum() / len(survey.stations)) ** 0.5
     else:
         fitted, residual = data.values - state.residual, grid(survey.spread(state.residual))
     resolution = findings.resolution
@@ -101,7 +100,7 @@ def gather(data: Grid | Stations, solution: Solution, findings: Findings) -> Bas
         data,
         fitted,
         tuple(findings.misfits),
-        noise,
+        problem.noise,
         solution.length,
         problem.slab / SLAB,
         ground=None if findings.ground is None else grid(findings.ground),

@@ -9,7 +9,10 @@ import numpy as np
 
 from ...arrays import FloatArray
 from ...errors import InputError
+from ...grid import Grid
 from ...progress import Progress
+from ...stations import Stations
+from ..noise import estimate_noise
 from .calibration import first_calibration
 from .columns import Basin, FlatColumns
 from .forward import terrain_columns
@@ -41,9 +44,21 @@ class Setting:
     def coarsened(self, factor: int) -> Setting:
         """Nearly the same problem on larger cells, under flat ground."""
         survey = self.survey.coarsened(factor)
-        noise = self.noise * math.sqrt(len(survey.stations) / len(self.survey.stations))
+        share = len(survey.stations) / len(self.survey.stations)
+        noise = noise_of_means(self.survey.data(), self.noise, share, self.options)
         clearance = float(np.mean(self.clearance))
         return replace(self, survey=survey, noise=noise, ground=0.0, clearance=clearance)
+
+
+def noise_of_means(
+    data: Grid | Stations, noise: float, share: float, options: BasementOptions
+) -> float:
+    """The noise (mGal) of means of the data, which are `share` as many.
+
+    Only scatter averages out, and not the part of a given noise level that exceeds it.
+    """
+    scatter = noise if options.noise is None or share == 1 else min(noise, estimate_noise(data))
+    return math.sqrt(noise**2 - scatter**2 * (1 - share))
 
 
 def build_problem(setting: Setting, progress: Progress) -> Problem:
@@ -90,22 +105,24 @@ def build_problem(setting: Setting, progress: Progress) -> Problem:
 def check_sign(anomaly: FloatArray, law: DensityLaw, noise: float, progress: Progress) -> None:
     """Refuse an anomaly that has nearly all the wrong sign, and tell of a part that has."""
     signed = anomaly * np.sign(law.contrast)
-    wrong, right = signed < -3 * noise, signed > 3 * noise
+    least = max(3 * noise, 0.02 * float(np.abs(signed).max()))
+    wrong, right = signed < -least, signed > least
+    notable = wrong.sum() > max(0.005 * wrong.size, 1)
     word = "positive" if law.contrast < 0 else "negative"
     faint = np.sum(signed[right] ** 2) < 0.01 * np.sum(signed[wrong] ** 2)
-    if wrong.mean() > 0.01 and faint and right.mean() < 0.1:
+    if notable and faint and right.mean() < 0.1:
         raise InputError(
             f"Nearly all of the anomaly is {word}, the wrong sign for a contrast of "
             f"{law.contrast:g} kg/m³; change the contrast's sign (light sediments are negative) "
             "or remove the regional field first."
         )
-    if wrong.mean() > 0.01:
+    if notable:
         progress.warn(
-            f"{100 * wrong.mean():.0f} % of the data are {word} (to {-signed.min():.3g} mGal in "
+            f"{100 * wrong.mean():.2g} % of the data are {word} (to {-signed.min():.3g} mGal in "
             f"size), the wrong sign for a contrast of {law.contrast:g} kg/m³. No basin can fit "
             "them, so the depth there is the least allowed; check the regional field."
         )
-    elif not right.any():
+    elif right.mean() < 0.003 and signed.max() < 5 * noise:
         progress.warn("No anomaly stands out from the noise, so the depths mean little.")
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,7 +28,7 @@ class Penalty:
     """
 
     length: float
-    terms: list[tuple[sparse.csr_matrix, FloatArray | float]]
+    terms: Sequence[tuple[sparse.csr_matrix, FloatArray | float]]
     spectrum: FloatArray
 
     def __call__(self, surface: FloatArray) -> FloatArray:

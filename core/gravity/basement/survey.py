@@ -20,7 +20,7 @@ from ...stations import Stations
 from ..sampling import survey_sampling
 
 _FEWEST_DATA = 4
-_BYTES_PER_CELL = 1200.0
+_BYTES_PER_CELL = 1000.0
 _MOST_AUTOMATIC_CELLS = 250_000
 
 
@@ -55,6 +55,9 @@ class Survey:
     def data_per_cell(self) -> float:
         return len(self.stations) / int(self.covered.sum())
 
+    def data(self) -> Grid | Stations:
+        return self._placed(self.stations.values) if self.gridded else self.stations
+
     def coarsened(self, factor: int) -> Survey:
         """The means of the data in cells `factor` times as large; `error` is 1 for one datum."""
         rows, columns = (math.ceil(size / factor) for size in self.mesh.shape)
@@ -76,9 +79,7 @@ class Survey:
     def spread(self, values: FloatArray) -> FloatArray:
         """A value at each station, interpolated to every cell."""
         if self.gridded:
-            cells = np.full(self.mesh.values.size, np.nan)
-            cells[self.sampler.indices] = values
-            return self.mesh.with_values(cells).filled().values
+            return self._placed(values).filled().values
         points, place = np.unique(self.stations.points, axis=0, return_inverse=True)
         values = np.bincount(place.ravel(), values) / np.bincount(place.ravel())
         if self.mesh.shape[0] == 1:
@@ -90,6 +91,11 @@ class Survey:
         except QhullError:
             return np.asarray(nearest)
         return np.where(np.isnan(linear), nearest, linear)
+
+    def _placed(self, values: FloatArray) -> Grid:
+        cells = np.full(self.mesh.values.size, np.nan)
+        cells[self.sampler.indices] = values
+        return self.mesh.with_values(cells)
 
 
 def lay_survey(
@@ -163,7 +169,7 @@ def resample(values: FloatArray, source: Grid, target: Grid) -> FloatArray:
     result = np.reshape(values, source.shape)
     for axis, place in enumerate(source.position(target.easting, target.northing)):
         cells, weights = _stencil(place, source.shape[axis], 3)
-        result = sum(result[cells[:, i]] * weights[:, i, None] for i in range(4)).T  # type: ignore
+        result = sum(result[cells[:, i]] * weights[:, i, None] for i in range(4)).T
     return np.ascontiguousarray(result)
 
 

@@ -98,8 +98,8 @@ class TerrainColumns:
         for (row, column), ends in ranges.items():
             progress.check()
             tops = np.linspace(min(ends), max(ends) + 1e-3, _TOP_STEPS + 1)
-            span = np.arcsinh(np.array([tops[0], tops[-1] + self.basin.deepest]) / half)
-            depths = half * np.sinh(np.linspace(*span, 1024))
+            first, last = np.arcsinh(np.array([tops[0], tops[-1] + self.basin.deepest]) / half)
+            depths = half * np.sinh(np.linspace(first, last, 1024))
             west, south = (column - 0.5) * mesh.cell_width, (row - 0.5) * mesh.cell_height
             sides = (west, west + mesh.cell_width, south, south + mesh.cell_height)
             tables[row, column] = (

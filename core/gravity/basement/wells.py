@@ -178,10 +178,12 @@ def _share_with_regional(
             break
         cells = cell_of(problem.survey.mesh, wells.easting, wells.northing)
         slab = problem.slab * problem.relative_contrast(state.depth)[cells]
-        values = np.asarray(state.regional)[cells] + 0.7 * slab * (state.depth[cells] - wells.depth)
-        error = abs(problem.slab) * np.hypot(wells.tolerance, 0.03 * state.depth.max() + 1e-3)
+        # A basin of finite width pulls less than a slab.
+        shifts = 0.7 * slab * (depth_at(solution, wells) - wells.depth)
+        error = abs(problem.slab) * np.hypot(wells.tolerance / 2, 0.02 * state.depth.max() + 1e-3)
         points = np.column_stack([wells.easting, wells.northing])
-        problem = replace(problem, separation=problem.separation.with_wells(points, values, error))
+        correction = problem.separation.correction(points, shifts, error)
+        problem = replace(problem, background=problem.background + correction)
         state = problem.state_with(state.surface, state.field)
         state = settle(problem, method, state, solution.length, progress)
         solution = replace(solution, problem=problem, state=state)

@@ -245,7 +245,8 @@ def _write_station_fit(run: Run, model: Basement, frame: MetricFrame) -> None:
         return
     data, fitted = model.observed, model.fitted
     if isinstance(data, Grid):
-        data, fitted = Stations.from_grid(data), fitted[data.valid]
+        fitted = fitted[data.valid]
+        data = Stations.from_grid(data)
     columns = {
         "observed": data.values,
         "predicted": fitted,
