@@ -10,7 +10,7 @@ PIP = -m pip install --quiet --disable-pip-version-check
 
 export PYTHONDONTWRITEBYTECODE := 1
 
-.PHONY: demo test package install lint bench docs test-library system clean
+.PHONY: demo test package install lint bench docs pictures test-library system clean
 
 demo: system
 	$(PYTHON) tools/demo.py demo
@@ -36,6 +36,9 @@ bench: $(PEERS)/ready $(LINK)/geoinv
 # Everything that is generated from the provider: models, reference and translation template.
 docs: system
 	$(PYTHON) tools/generate.py
+
+pictures: system
+	$(PYTHON) tools/tutorials.py
 
 # geoinv.core as a pip package: no QGIS, and the newest numpy and scipy.
 test-library: system

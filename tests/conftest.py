@@ -1,11 +1,11 @@
 import os
 from pathlib import Path
 
+import headless
 import pytest
-from headless import import_geoinv
 from hypothesis import HealthCheck, settings
 
-import_geoinv()
+headless.import_geoinv()
 
 settings.register_profile(
     "seeded",
@@ -16,6 +16,11 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def provider():
+    return headless.start()[1]
 
 
 @pytest.fixture(scope="session")

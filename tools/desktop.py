@@ -69,8 +69,17 @@ def qgis_process(home: Path, *arguments: object) -> subprocess.CompletedProcess:
     return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=900)
 
 
-def run_plan(steps: list[dict], folder: Path, archive: Path | None = None) -> list[dict]:
-    """Carry out `steps` in the desktop. Returns a record of each."""
+def run_algorithm(home: Path, name: str, parameters: dict) -> dict:
+    """The results of `qgis_process run`."""
+    pairs = [f"{key}={value}" for key, value in parameters.items()]
+    done = qgis_process(home, "run", name, "--json", "--", *pairs)
+    if done.returncode:
+        raise RuntimeError(f"qgis_process ended with {done.returncode}:\n{done.stderr[-3000:]}")
+    return json.loads(done.stdout)["results"]
+
+
+def run_plan(steps: list | dict, folder: Path, archive: Path | None = None) -> dict[str, dict]:
+    """Carry out `steps` in the desktop. Returns a record of each, by its name or number."""
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "plan.json").write_text(json.dumps(steps, default=str))
     record = folder / "record.json"

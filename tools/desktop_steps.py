@@ -1,4 +1,4 @@
-"""Runs inside the QGIS desktop and carries out a plan, a JSON list of steps.
+"""Runs inside the QGIS desktop and carries out a plan, a JSON list of steps or a map of named ones.
 
 {"add": PATH}                        load a layer
 {"menu": TITLE}                      click an item of the GeoInv menu
@@ -10,6 +10,7 @@
 
 import json
 import os
+import sys
 import traceback
 from pathlib import Path
 
@@ -20,7 +21,9 @@ from qgis.PyQt.QtWidgets import QDockWidget, QMenu, QTextEdit
 from qgis.utils import iface, plugins
 
 folder = Path.home()
-records = []
+records = {}
+# An error in a Qt slot would open a dialog and wait for ever.
+failures = []
 
 
 def pause(seconds):
@@ -74,18 +77,18 @@ def earlier_output(value):
     if not (isinstance(value, str) and value.startswith("@")):
         return value
     step, name = value[1:].split(":")
-    return records[int(step)]["results"][name]
+    return records[step]["results"][name]
 
 
-def run_dialog(number, step, record):
-    name = step["run"] if ":" in step["run"] else f"geoinv:{step['run']}"
+def run_dialog(name, step, record):
+    algorithm = step["run"] if ":" in step["run"] else f"geoinv:{step['run']}"
     parameters = {key: earlier_output(value) for key, value in step["parameters"].items()}
     before = set(QgsProject.instance().mapLayers())
-    dialog = processing.createAlgorithmDialog(name, parameters)
+    dialog = processing.createAlgorithmDialog(algorithm, parameters)
     dialog.show()
     dialog.resize(1100, 850)
     pause(0.3)
-    dialog.grab().save(str(folder / f"{number}-dialog.png"))
+    dialog.grab().save(str(folder / f"{name}-dialog.png"))
     dialog.runButton().click()
     pause(0.3)
     while QgsApplication.taskManager().countActiveTasks() or dialog.cancelButton().isEnabled():
@@ -100,10 +103,10 @@ def run_dialog(number, step, record):
         for key, layer in QgsProject.instance().mapLayers().items()
         if key not in before
     ]
-    save_window(f"{number}-map.png")
+    save_window(f"{name}-map.png")
     for value in record["results"].values():
         if str(value).endswith(".html"):
-            save_report(value, f"{number}-report.png")
+            save_report(value, f"{name}-report.png")
 
 
 def plain(value):
@@ -146,22 +149,26 @@ def save_report(path, name):
 
 
 def main():
+    sys.excepthook = lambda *error: failures.extend(traceback.format_exception(*error))
     iface.mainWindow().setGeometry(0, 0, 1500, 900)
-    for number, step in enumerate(json.loads((folder / "plan.json").read_text())):
-        record = {}
-        records.append(record)
+    plan = json.loads((folder / "plan.json").read_text())
+    for name, step in plan.items() if isinstance(plan, dict) else enumerate(plan):
+        record = records[str(name)] = {}
         try:
             if "add" in step:
                 add_layer(step["add"])
             elif "menu" in step:
                 choose(step["menu"])
-                save_window(f"{number}-map.png", zoom=False)
+                save_window(f"{name}-map.png", zoom=False)
             elif "run" in step:
-                run_dialog(number, step, record)
+                run_dialog(name, step, record)
             else:
                 exec(step["python"], {**globals(), "record": record})
         except Exception:
             record["error"] = traceback.format_exc()
+            break
+        if failures:
+            record["error"] = "".join(failures)
             break
     (folder / "record.json").write_text(json.dumps(records, default=str))
     # A normal exit would ask about the unsaved project.

@@ -37,6 +37,13 @@ class Model:
             self.model.addModelParameter(definition, box)
         self.model.setParameterOrder(self._inputs)
 
+    def input(self, name: str) -> Source:
+        default = self.model.parameterDefinition(name).defaultValue()
+        if default is None:
+            return Source.fromModelParameter(name)
+        # Outside the dialog, QGIS does not pass a model's own defaults on to its steps.
+        return Source.fromExpression(f"coalesce(@{name}, {default})")
+
     def step(self, name: str, algorithm: str, outputs: dict | None = None, **settings) -> Step:
         """A setting is a value, another step's output, or `...` for the input of the same name."""
         child = QgsProcessingModelChildAlgorithm(f"geoinv:{algorithm}")
@@ -48,7 +55,7 @@ class Model:
             if child.algorithm().parameterDefinition(key) is None:
                 raise ValueError(f"{algorithm} has no parameter {key}")
             if value is ...:
-                value = Source.fromModelParameter(key)
+                value = self.input(key)
             source = value if isinstance(value, Source) else Source.fromStaticValue(value)
             child.addParameterSources(key, [source])
         boxes = {}
@@ -139,7 +146,7 @@ def density() -> Model:
     outputs = {"OUTPUT": "Block model", "REPORT": "Report"}
     blocks = model.step("invert", "densityinversion", outputs, STATIONS=..., FIELD=...)["OUTPUT"]
     for name in ("UPPER", "LOWER"):
-        outputs, depth = {"OUTPUT": f"{name.title()} slice"}, Source.fromModelParameter(name)
+        outputs, depth = {"OUTPUT": f"{name.title()} slice"}, model.input(name)
         model.step(name.lower(), "densityslice", outputs, MODEL=blocks, DEPTH=depth)
     model.step("cut", "densitysection", {"SECTION": "Density section"}, MODEL=blocks, PROFILE=...)
     return model
@@ -151,7 +158,8 @@ def magnetotellurics() -> Model:
         """Imports a line of MT sites, rotates them to the estimated strike, masks bad data,
         corrects static shifts, inverts in 2D and traces where the resistivity rises through a
         threshold. Use it for one line that crosses the strike. Without TEM soundings the shifts
-        are judged from neighbouring sites. A line of 60 sites takes some minutes.""",
+        are judged from neighbouring sites and refined in the inversion.
+        A line of 60 sites takes some minutes.""",
         p.folder("INPUT", "Folder of EDI files", "The sites of one line."),
         p.vector("TEM", "TEM soundings", "From 'Import TEM soundings'.", "point", optional=True),
         p.number(
@@ -172,6 +180,7 @@ def magnetotellurics() -> Model:
         {"SECTION": "Resistivity section", "REPORT": "Report"},
         SITES=corrected["OUTPUT"],
         STRIKE=rotated["ROTATION"],
+        STATIC_SHIFTS=Source.fromExpression("@TEM IS NULL"),
     )
     model.step(
         "trace",

@@ -26,8 +26,15 @@ def colour_ramp(scale: Scale) -> QgsGradientColorRamp:
     return QgsGradientColorRamp(colours[0], colours[-1], False, stops)
 
 
-def pseudocolour(scale: Scale, *, band: int = 1) -> Style:
-    """A continuous ramp whose legend carries the unit."""
+def pseudocolour(scale: Scale, *, band: int = 1, clear_zero: bool = False) -> Style:
+    """A continuous ramp whose legend carries the unit.
+
+    With `clear_zero`, a ramp that starts at zero lets the map beneath show through there.
+    """
+    stops = list(zip(scale.levels(_STOPS).tolist(), scale.colours(_STOPS)))
+    if clear_zero and scale.low == 0:
+        first = stops[0][1]
+        stops[:1] = [(0.0, f"#00{first[1:]}"), (scale.high / 100, first)]
 
     def apply(layer: QgsRasterLayer) -> None:
         ramp = QgsColorRampShader(scale.low, scale.high, colour_ramp(scale))
@@ -36,7 +43,7 @@ def pseudocolour(scale: Scale, *, band: int = 1) -> Style:
                 QgsColorRampShader.ColorRampItem(
                     level, QColor(colour), f"{scale.label(level)} {scale.unit}".strip()
                 )
-                for level, colour in zip(scale.levels(_STOPS).tolist(), scale.colours(_STOPS))
+                for level, colour in stops
             ]
         )
         ramp.setLabelPrecision(scale.decimals)

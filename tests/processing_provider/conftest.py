@@ -1,8 +1,6 @@
 import pytest
 
-from support import qgis_app
 
-
-@pytest.fixture(scope="session", autouse=True)
-def provider():
-    return qgis_app.start()[1]
+@pytest.fixture(autouse=True, scope="session")
+def running_qgis(provider):
+    """Layers and CRSs need a started QGIS."""

@@ -1,0 +1,24 @@
+import desktop
+import package
+import pytest
+
+
+@pytest.fixture(scope="session")
+def archive(tmp_path_factory):
+    return package.build(tmp_path_factory.mktemp("dist"))
+
+
+@pytest.fixture(scope="session")
+def clean_home(tmp_path_factory, archive):
+    """A QGIS home whose only plugin came from the ZIP."""
+    home = tmp_path_factory.mktemp("home")
+    desktop.make_profile(home, archive)
+    return home
+
+
+@pytest.fixture(scope="session")
+def example(tmp_path_factory, provider):
+    """The example project's folder, under a name that is not ASCII."""
+    from geoinv.geoinv_plugin.example_project import create_example
+
+    return create_example(tmp_path_factory.mktemp("دره é")).parent
