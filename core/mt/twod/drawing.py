@@ -127,24 +127,32 @@ def polygon_edges(shape: BaseGeometry) -> FloatArray:
 
 
 def _surface(solid: list[BaseGeometry], air: list[BaseGeometry], sites: FloatArray) -> FloatArray:
-    """The ground: elevation 0, raised by the polygons above it and lowered by those of air.
-
-    If the polygons' top is one unbroken line past all sites and rises above 0, it is the ground.
-    """
+    """The ground: a level floor, raised by the polygons above it and lowered by those of air."""
     rock, corners = ops.unary_union(solid), [each.bounds for each in solid + air if each.area > 0]
     if not corners:
         return np.array([[sites[0], 0.0]])
     west, bottom = np.min(corners, axis=0)[:2]
     east = np.max(corners, axis=0)[2]
-    if rock.area > 0 and rock.bounds[3] > 0:
-        top = _top(rock)
-        unbroken = np.abs(np.diff(top[:, 1])[1::2]).max(initial=0) < 100 * _HAIR
-        if unbroken and rock.bounds[0] <= sites.min() and sites.max() <= rock.bounds[2]:
-            return top
     if sites.min() < west or sites.max() > east or air:
         west, east = min(west, sites.min()) - 1, max(east, sites.max()) + 1
-    floor = box(west, min(bottom, 0) - 1, east, 0)
-    return _top(floor.difference(ops.unary_union(air)).union(rock) if air else floor.union(rock))
+    floor = box(west, min(bottom, 0) - 1, east, _floor(rock, sites))
+    return _top((floor.difference(ops.unary_union(air)) if air else floor).union(rock))
+
+
+def _floor(rock: BaseGeometry, sites: FloatArray) -> float:
+    """0, unless the rock's top rises above 0 and runs unbroken past all sites.
+
+    That top is then the ground, its valleys below 0 included.
+    """
+    if not (rock.area > 0 and rock.bounds[3] > 0):
+        return 0.0
+    along, top = _top(rock).T
+    among = (along > sites.min()) & (along < sites.max())
+    steps = np.abs(np.diff(top))[1::2][among[1:-1:2]]
+    if sites.min() < rock.bounds[0] or sites.max() > rock.bounds[2] or (steps > 0.1).any():
+        return 0.0
+    heights = np.r_[top[among], np.interp(sites, along, top)]
+    return float(np.clip(heights.min(), rock.bounds[1], 0)) if heights.max() > 0 else 0.0
 
 
 def _top(shape: BaseGeometry) -> FloatArray:

@@ -183,12 +183,18 @@ class _Sizes:
 def _sizes(drawing: Drawing, outline: _Outline, sites: FloatArray, frequency: FloatArray) -> _Sizes:
     wave = float(outline.wave.min(initial=skin_depth(drawing.background, frequency.max())))
     spacing = float(np.median(np.diff(sites))) if sites.size > 1 else math.inf
-    relief = float(np.ptp(drawing.surface[:, 1])) or math.inf
-    detail = min(spacing / 6, relief / 10)
-    smallest = max(min(wave / 2, detail), min(detail / 2, 5 * wave), wave / 1000)
+    detail = min(spacing / 6, _relief_scale(drawing) / 20)
+    smallest = max(min(wave / 2, detail), min(detail / 2, 5 * wave))
     longest = skin_depth(drawing.resistivity.max(initial=drawing.background), frequency.min())
     reach = max(_REACH * float(longest), np.ptp(sites)) + 5 * np.ptp(drawing.surface[:, 1])
     return _Sizes(wave, smallest, float(reach))
+
+
+def _relief_scale(drawing: Drawing) -> float:
+    """The distance (m) in which the steepest slope would climb the whole relief."""
+    run, rise = np.abs(np.diff(drawing.surface, axis=0)).T
+    relief = float(np.ptp(drawing.surface[:, 1]))
+    return relief / min(float(np.max(rise / run)), 1.0) if relief > _ON_GROUND else math.inf
 
 
 def _fixed(required: FloatArray, wished: FloatArray, apart: float) -> FloatArray:

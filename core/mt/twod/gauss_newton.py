@@ -23,6 +23,7 @@ _CUTS = 4
 _SETTLED = 0.08
 # Active constraint balancing: the ratio of the greatest λ to the least.
 _BALANCE = 5.0
+_TETHER = 2.5
 
 
 def least_squares(
@@ -45,12 +46,13 @@ def iterate(
     reweight: Callable[[State], FloatArray] | None = None,
     patience: int = 4,
     most: float = math.inf,
-    ceiling: float = math.inf,
+    ceiling: float | None = None,
 ) -> tuple[State, float]:
     """Steps from `state` and λ = `weight`, until ln ρ changes by less than `settled`.
 
     It also stops once `patience` models have met the rule for λ, or at iteration `most`.
-    `reweight` gives a factor on each difference in the roughness, and λ stays under `ceiling`.
+    `reweight` gives a factor on each difference in the roughness, and with a `ceiling` the
+    target misfit may not raise λ past it, nor far past cross-validation's choice.
     Returns the last state and λ.
     """
     share, balance, arrivals = 1.0, np.ones(1), 0
@@ -64,7 +66,8 @@ def iterate(
             roughness = problem.roughness(scale * balance)
             linear = Linearised(problem, state, normal, roughness, weight, history.waiting)
         chosen, final = _choose_weight(linear, state, settings, cautious=share < 1)
-        chosen = min(chosen, ceiling)
+        if ceiling and settings.seeks_target:
+            chosen = min(chosen, ceiling, _tether(linear))
         step = linear.step(chosen)
         del linear, normal
         found = _descend(problem, state, step, chosen * roughness, min(2 * share, 1), history)
@@ -152,6 +155,12 @@ def _choose_weight(
     if wanted > SPAN * linear.weight:
         return SPAN * linear.weight, False
     return max(wanted, gentle, weights[0]), wanted >= max(gentle, weights[0])
+
+
+def _tether(linear: Linearised) -> float:
+    """The greatest λ allowed: a multiple of that which cross-validation chooses."""
+    weights = linear.weight * np.geomspace(0.25, 3, 25)
+    return float(weights[linear.cross_validation(weights / _TETHER).argmin()])
 
 
 def _balanced(problem: Problem, resolution: FloatArray) -> FloatArray:

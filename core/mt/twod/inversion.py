@@ -109,7 +109,8 @@ def invert_2d(
         if not (fit.keep_best and history.states):
             raise
         cancelled = True
-    result = gather(problem, grid, line, history, strike, model.max_depth, cancelled)
+    best = history.best() if fit.seeks_target or cancelled else history.iterations
+    result = gather(problem, grid, line, history, best, strike, model.max_depth, cancelled)
     _conclude(result, fit, history, progress)
     return result
 

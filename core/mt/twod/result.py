@@ -52,12 +52,13 @@ def gather(
     grid: LineMesh,
     line: ProfileLine,
     history: History,
+    best: int,
     strike: float,
     max_depth: float | None,
     cancelled: bool,
 ) -> LineInversion:
-    data, best = problem.data, history.best()
-    state = history.states[best]
+    """The result for the state `best` of `history`."""
+    data, state = problem.data, history.states[best]
     section = _section(problem, grid, line, state, np.asarray(history.coverage), max_depth)
     squares = (data.residual(state.predicted) ** 2).sum(axis=(0, 3))
     counts = np.count_nonzero(data.weight, axis=(0, 3))

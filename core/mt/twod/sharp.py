@@ -15,8 +15,8 @@ from .line_mesh import LineMesh
 from .problem import Derivative, Problem, State
 from .settings import FitSettings
 
-# How many times λ may rise in each later stage. Letting it rise until the misfit is back at the
-# target would wipe out local bodies, and bend the boundaries to make up for them.
+# How many times λ may rise once boundaries take over from the smooth model. Rising until the
+# misfit is back at the target would wipe out local bodies, and bend the boundaries to make up.
 _STIFFENING = 3.0
 # Differences of ln ρ between cells that are larger than this count as edges, and cost little.
 _EDGE = 0.1
@@ -34,10 +34,10 @@ def sharp_boundaries(
     state, weight = iterate(problem, state, weight, settings, history, patience=1, most=most)
     if history.exhausted:
         return
-    stiffening = _STIFFENING if settings.seeks_target else 1.0
+    ceiling = _STIFFENING * weight
     found = with_boundaries(problem.space, grid, state.unknowns, settings.boundaries, state.rms)
     if found:
-        problem, weight = replace(problem, space=found[0]), stiffening * weight
+        problem = replace(problem, space=found[0])
         state = problem.evaluate(found[1], Derivative.JACOBIAN, history.waiting)
         history.begin("boundaries")
         history.record(state, weight)
@@ -49,7 +49,7 @@ def sharp_boundaries(
             history,
             settled=0.03,
             patience=6,
-            ceiling=_ceiling(weight, settings),
+            ceiling=ceiling,
         )
         history.progress.note(_description(found[0], state.unknowns, grid))
     else:
@@ -58,7 +58,6 @@ def sharp_boundaries(
             "only its bodies are sharpened."
         )
     history.begin("focusing", fresh=False)
-    ceiling = _ceiling(stiffening * weight, settings)
     iterate(
         problem,
         state,
@@ -70,10 +69,6 @@ def sharp_boundaries(
         reweight=_focusing,
         ceiling=ceiling,
     )
-
-
-def _ceiling(weight: float, settings: FitSettings) -> float:
-    return weight if settings.seeks_target else math.inf
 
 
 def _focusing(state: State) -> FloatArray:

@@ -80,7 +80,10 @@ def fit_parameters() -> list[Any]:
         "resolved cells more. Cross-validation needs no trust in the size of the errors."
     )
     weight_tip = "Overrides the choice above. Larger is smoother; the log of a run shows its λ."
-    target_tip = "1 fits the data to their errors. A larger value gives a smoother model."
+    target_tip = (
+        "1 fits the data to their errors. A larger value gives a smoother model. "
+        "Sharp boundaries may fit closer."
+    )
     order_tip = "Gradients keep unseen parts level. Curvature lets trends run on into them."
     keep_tip = (
         "After Cancel, the best model so far is written. Save the outputs to files: QGIS does "
