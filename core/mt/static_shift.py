@@ -9,7 +9,6 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..arrays import FloatArray
 from ..errors import InputError
@@ -19,6 +18,7 @@ from ..progress import DEFAULT_PROGRESS, Progress
 from ..tem.inversion import TemModel, invert_tem
 from ..tem.sounding import TemSounding
 from .names import listed
+from .neighbour_level import level_on_neighbours
 from .occam1d import MODES, ModeCurve, curve_of
 from .sounding import Sounding
 from .tem_level import level_on_tem
@@ -26,15 +26,13 @@ from .tem_level import level_on_tem
 TEM, TABLE, MEDIAN, NONE = "tem", "table", "median", "none"
 MAX_DISTANCE, NEIGHBOURS = 500.0, 6
 
-# Neighbours are compared over this ratio of frequencies, at the top of the band that they share.
-_BAND = 4.0
 # Above this RMS misfit, a site and its TEM sounding do not share a layered earth.
 _MISMATCH = 2.0
 # A site tries this many soundings, nearest first.
 _MOST_TRIED = 3
 _SUSPECT = 10.0
-# Sites further apart than this (m) seldom stand on the same shallow ground.
-_SPARSE = 5000.0
+# A relative standard error of a shift that is worth a warning.
+_UNCERTAIN = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,53 +172,13 @@ def _from_neighbours(
     neighbours: int,
     progress: Progress,
 ) -> list[StaticShift]:
-    """Level each curve on the median of both modes of its site and the nearest ones.
-
-    Where some of those are already corrected, they alone set the level.
-    """
-    placed = np.flatnonzero(np.isfinite(points).all(axis=1))
-    shifts = list(known)
-    if placed.size < 2:
-        return shifts
-    count = min(neighbours + 1, placed.size)
-    distance, nearest = KDTree(points[placed]).query(points[placed], count)
-    for site, near in zip(placed, placed[nearest]):
-        progress.check()
-        if known[site].source != NONE:
-            continue
-        anchors = [k for k in near if known[k].source != NONE]
-        references = [
-            (curve, math.log(shift) if shift > 0 else 0.0)
-            for k in anchors or near
-            for curve, shift in zip(curves[k], (known[k].xy, known[k].yx))
-        ]
-        xy, yx = (_level(curve, references) for curve in curves[site])
-        if not (math.isnan(xy) and math.isnan(yx)):
-            shifts[site] = StaticShift(xy, yx, MEDIAN)
-    gaps = distance[[shifts[site].source == MEDIAN for site in placed], 1]
-    if gaps.size and np.median(gaps) > _SPARSE:
-        progress.warn(
-            f"The sites are about {np.median(gaps) / 1000:,.0f} km apart, so their median may "
-            "level real differences; give TEM or a table, or skip this step."
-        )
-    return shifts
-
-
-def _level(curve: ModeCurve, references: list[tuple[ModeCurve, float]]) -> float:
-    offsets = [_offset(curve, other) + shift for other, shift in references]
-    return math.exp(np.nanmedian(offsets)) if np.isfinite(offsets).any() else math.nan
-
-
-def _offset(curve: ModeCurve, other: ModeCurve) -> float:
-    """The median of ln(ρ / the other's ρ) at the top of their common band."""
-    if not other.frequency.size:
-        return math.nan
-    x, y = -np.log(other.frequency), np.log(other.resistivity)
-    ratio = np.log(curve.resistivity) - np.interp(-np.log(curve.frequency), x, y, np.nan, np.nan)
-    shared = np.isfinite(ratio)
-    if not shared.any():
-        return math.nan
-    return float(np.median(ratio[shared & (curve.frequency >= curve.frequency[shared][0] / _BAND)]))
+    corrected = np.array([each.source != NONE for each in known])
+    removed = np.nan_to_num([(each.xy, each.yx) for each in known], nan=1.0)
+    found = level_on_neighbours(curves, points, removed, corrected, neighbours, progress)
+    return [
+        StaticShift(xy, yx, MEDIAN) if not (math.isnan(xy) and math.isnan(yx)) else shift
+        for shift, (xy, yx) in zip(known, found.tolist())
+    ]
 
 
 def _summarise(
@@ -235,7 +193,7 @@ def _summarise(
     if MEDIAN in sources and not {TEM, TABLE} & set(sources):
         progress.note(
             "A median takes shifts to be random: it leaves one that neighbours share, and levels "
-            "real shallow bodies under one or two sites."
+            "real differences that do not show in the phases."
         )
     if left := [each.name for each, source in zip(soundings, sources) if source == NONE]:
         progress.warn(f"Sites with nothing to level them on stay as they are: {listed(left)}.")
@@ -243,6 +201,11 @@ def _summarise(
         progress.warn(
             f"No layered earth fits both the TEM and the MT phases at {listed(odd)}, so those "
             "shifts are doubtful; check that the soundings stand on the same ground."
+        )
+    if vague := [each.name for each, shift in zip(soundings, shifts) if shift.error > _UNCERTAIN]:
+        progress.warn(
+            f"The shifts at {listed(vague)} are uncertain by over {100 * _UNCERTAIN:g} %, as the "
+            "data are noisy or the TEM ends before MT begins; the report gives each error."
         )
     large = [
         each.name

@@ -19,11 +19,15 @@ from .sounding import OHM_PER_FIELD_UNIT
 
 # A gate at time t sees about as deep as MT does at this number over t, in Hz.
 _TIME_FREQUENCY = 0.2
-# Only this ratio of frequencies is compared, at the top of the shared band, where the ground is
-# most nearly layered.
-_BAND = 20.0
-# Only the model's response is wanted, and smoothing would bias that.
-_ROUGHNESS_WEIGHT = 0.5
+# MT may start this many times below the last gate's frequency: its phases bridge the gap.
+_GAP = 5.0
+# Frequencies are compared from the top, where the ground is most nearly layered, over one of these
+# ratios. A wider band averages more noise away.
+_BANDS = (5.0, 20.0, 60.0, 200.0)
+# Smoothing would bias the response, but starting rough leads into false minima.
+_ROUGHNESS_WEIGHTS = (30.0, 4.0, 0.5)
+# Each added layer starts this many times deeper than the last.
+_GROWTH = 1.25
 
 
 @dataclass(frozen=True)
@@ -57,29 +61,55 @@ def level_on_tem(
     shared = {k: curve for k, curve in shared.items() if curve.frequency.size}
     if not shared:
         return None
-    joint, fit = _Joint(list(shared.values()), model), model.fit
-    resistivity = adjust_layers(
-        joint.without_shifts, fit.top, fit.resistivity, _ROUGHNESS_WEIGHT, progress
-    )
-    residual, jacobian = joint.linearise(fit.thickness, resistivity)
+    band = _layered_band(list(shared.values()))
+    compared = [each.select(each.frequency >= each.frequency[0] / band) for each in shared.values()]
+    joint = _Joint(compared, model)
+    top, resistivity = _deepened(model, min(each.frequency[-1] for each in compared))
+    for weight in _ROUGHNESS_WEIGHTS:
+        resistivity = adjust_layers(joint.without_shifts, top, resistivity, weight, progress)
+    residual, jacobian = joint.linearise(np.diff(top), resistivity)
     logarithms = joint.solver @ residual
     shifts = dict(zip(shared, np.exp(logarithms).tolist()))
     kernel = np.hstack([jacobian, joint.by_shift])
-    jumps = np.diff(np.eye(fit.top.size, kernel.shape[1]), axis=0)
-    covariance = np.linalg.inv(kernel.T @ kernel + _ROUGHNESS_WEIGHT * jumps.T @ jumps)
+    jumps = np.diff(np.eye(top.size, kernel.shape[1]), axis=0)
+    covariance = np.linalg.inv(kernel.T @ kernel + _ROUGHNESS_WEIGHTS[-1] * jumps.T @ jumps)
     return Levels(
         tuple(shifts.get(k, math.nan) for k in range(len(curves))),
-        math.sqrt(covariance.diagonal()[fit.top.size :].max()),
+        math.sqrt(covariance.diagonal()[top.size :].max()),
         float(np.sqrt(np.mean((residual - joint.by_shift @ logarithms) ** 2))),
     )
 
 
 def _overlap(curve: ModeCurve, model: TemModel) -> ModeCurve:
+    """The curve from the first gate's frequency down; empty if it starts too low."""
     lowest, highest = tem_band(model)
-    inside = (curve.frequency >= lowest) & (curve.frequency <= highest)
-    return curve.select(
-        inside & (curve.frequency >= curve.frequency[inside].max(initial=0) / _BAND)
-    )
+    below = curve.frequency <= highest
+    return curve.select(below & (curve.frequency[below] >= lowest / _GAP).any())
+
+
+def _layered_band(curves: list[ModeCurve]) -> float:
+    """The widest of `_BANDS` over which, and a little beyond, the modes share their phase."""
+    if len(curves) != 2:
+        return _BANDS[1]
+    xy, yx = curves
+    frequency, first, second = np.intersect1d(xy.frequency, yx.frequency, return_indices=True)
+    split = np.angle(xy.impedance[first] / yx.impedance[second])
+    variance = np.nan_to_num(xy.error[first] ** 2 + yx.error[second] ** 2, nan=0.02**2)
+    ratio = xy.frequency[0] / frequency
+    for narrow, wide in zip(_BANDS, _BANDS[1:]):
+        added = (ratio > narrow) & (ratio <= 2 * wide)
+        weight = 1 / variance[added]
+        if not abs(weight @ split[added]) < 2.5 * math.sqrt(weight.sum()):
+            return narrow
+    return _BANDS[-1]
+
+
+def _deepened(model: TemModel, frequency: float) -> tuple[FloatArray, FloatArray]:
+    """The model's layer tops and resistivities, carried on to the depth that `frequency` sees."""
+    top, resistivity = model.fit.top, model.fit.resistivity
+    reach = 3 * math.sqrt(max(tem_band(model)[0] / frequency, 1))
+    steps = np.arange(1, math.log(reach, _GROWTH) + 1)
+    return np.r_[top, top[-1] * _GROWTH**steps], np.pad(resistivity, (0, steps.size), "edge")
 
 
 class _Joint:
@@ -118,10 +148,10 @@ class _Joint:
 
 
 def _wildness(curve: ModeCurve, model: TemModel) -> FloatArray:
-    """How far each point strays from its neighbours; as an error, it disarms a wild one."""
+    """Half of how far each point strays from its neighbours; as an error, it disarms a wild one."""
     expected = layered_impedance(model.fit.resistivity, model.fit.thickness, curve.frequency)
     miss = np.log(curve.impedance / expected)
     strays = [
         part - ndimage.median_filter(part, 5, mode="mirror") for part in (miss.real, miss.imag)
     ]
-    return np.hypot(*strays)
+    return np.hypot(*strays) / 2

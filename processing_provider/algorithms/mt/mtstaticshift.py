@@ -33,8 +33,8 @@ class MtStaticShift(Algorithm):
 
     A site with a TEM sounding nearby is levelled on that sounding's layered model, which is the
     only true measurement of the shift. Otherwise it takes its factors from your table. Any other
-    site is levelled on the median of its neighbours at the highest frequencies: that removes
-    scatter between close sites, but also real differences between sites that are far apart.
+    site is levelled on the median of those neighbours that have the same phases. That removes
+    scatter between close sites, but not a shift that they share.
 
     The factors are observed over true resistivity, recorded in shift_xy and shift_yx. They belong
     to the layer's present axes, so for a 2D inversion it is best to rotate to the strike first. The

@@ -38,6 +38,30 @@ def test_tem_recovers_shifts_of_a_third_to_three(highest):
     assert not log.warnings
 
 
+@pytest.mark.parametrize(
+    "earth",
+    [CLAY_CAP, ([30.0, 300.0, 5.0], [40.0, 500.0]), ([1000.0, 30.0, 300.0], [200.0, 600.0])],
+)
+def test_phases_bridge_a_gap_between_tem_and_mt(earth):
+    site = mt_site("A", earth, np.geomspace(78, 0.01, 24), shift=(0.3, 3))
+    tem = tem_sounding("A", earth, Loop.square(40), np.geomspace(1e-5, 2e-3, 22))
+    np.testing.assert_allclose(estimate([site], tem=[tem])[0], [[0.3, 3]], rtol=0.05)
+
+
+def test_modes_that_part_at_depth_do_not_bias_the_shift():
+    band = np.geomspace(78, 0.01, 24)
+    xy, yx = (
+        mt_site("A", ([120.0, 8.0, deep], [150.0, 600.0]), band, noise=0.005) for deep in (2, 900)
+    )
+    xy.impedance[:, 1] = yx.impedance[:, 1]
+    np.testing.assert_allclose(estimate([xy], tem=[tem_sounding("A", CLAY_CAP)])[0], 1, rtol=0.03)
+
+
+def test_an_uncertain_shift_is_warned_of():
+    site = mt_site("A", CLAY_CAP, noise=0.15)
+    assert "uncertain" in estimate([site], tem=[tem_sounding("A", CLAY_CAP)])[2].warnings[0]
+
+
 def test_the_correction_scales_rows_and_errors_and_keeps_phase_and_tipper():
     site = replace(mt_site("A", CLAY_CAP, noise=0.03), tipper=0.1 + 0.2j).rotated_by(10)
     site.impedance[3, 0, 1] = np.nan
@@ -92,6 +116,19 @@ def test_the_median_removes_lone_shifts_and_keeps_a_contact():
         for k in range(20)
     ]
     np.testing.assert_allclose(estimate(sites, 200.0)[0], true, rtol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("earths", "factor"),
+    [
+        ([([10.0, 500.0], [3000.0])] * 8 + [([500.0], [])] * 2, 1.01),
+        ([([10.0, 500.0], [8 * 1.5**k]) for k in range(8)], 1.4),
+        ([([300.0, 10.0], [20.0 + 50 * k]) for k in range(8)], 1.4),
+    ],
+)
+def test_the_median_keeps_outcrop_and_wedges_at_the_end_of_a_line(earths, factor):
+    found = estimate([mt_site(str(k), earth) for k, earth in enumerate(earths)], 200.0)[0]
+    assert np.abs(np.log(found)).max() < np.log(factor)
 
 
 def test_the_median_lessens_random_shifts():
