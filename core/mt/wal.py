@@ -15,6 +15,8 @@ INVARIANTS = ("i1", "i2", "i3", "i4", "i5", "i6", "i7", "q")
 THRESHOLD, Q_THRESHOLD = 0.15, 0.1
 _DRAWS, _CHUNK, _STEP = 200, 500, 1e-4
 _TESTED = slice(2, 6)  # I3 to I6
+# Noise exceeds each of these once in twenty: in errors, and as χ² with six degrees of freedom.
+_SIGNIFICANT, _LAYERED_MISFIT = 1.96, 12.6
 
 
 class WalClass(IntEnum):
@@ -73,9 +75,10 @@ def wal_analysis(
         errors[rows] = _propagated(impedance[rows], known[rows])
         biased[rows] = _biased(impedance[rows], known[rows], values[rows], threshold)
     classes = _classify(impedance, values, errors, threshold, q_threshold)
-    # The bias test misses a tensor that is all noise, as its invariants are large already.
-    resolved = errors[:, _TESTED] <= 2 * threshold * np.maximum(values[:, _TESTED], 1)
-    classes[biased | ~resolved.all(axis=1)] = WalClass.UNDETERMINED
+    # WALDIM's bias test alone still lets noise pass for structure.
+    chance = (classes != WalClass.ONE_D) & _could_be_layered(impedance, known)
+    chance |= (classes == WalClass.THREE_D) & (values[:, 6] < _SIGNIFICANT * errors[:, 6])
+    classes[biased | chance] = WalClass.UNDETERMINED
     errors[~known.any(axis=(1, 2))] = np.nan
     return WalAnalysis(values, errors, classes)
 
@@ -127,6 +130,14 @@ def _biased(
     mean, plain = noisy.mean(axis=0), values[:, _TESTED]
     moved = np.abs(mean - plain) > noisy.std(axis=0) + 1e-9
     return (moved & (np.maximum(mean, plain) >= threshold)).any(axis=1)
+
+
+def _could_be_layered(impedance: ComplexArray, error: FloatArray) -> BoolArray:
+    """Whether Zxx, Zyy and Zxy + Zyx, which are zero over 1D ground, are within their noise."""
+    (xx, xy), (yx, yy) = np.moveaxis(impedance, 0, -1)
+    spread = [error[:, 0, 0], error[:, 1, 1], np.hypot(error[:, 0, 1], error[:, 1, 0])]
+    with np.errstate(all="ignore"):
+        return np.sum((np.abs([xx, yy, xy + yx]) / spread) ** 2, axis=0) < _LAYERED_MISFIT
 
 
 def _classify(

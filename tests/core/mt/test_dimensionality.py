@@ -49,7 +49,10 @@ def test_invariants_and_classes_of_waldim(reference_data, table, files, units):
     classes = np.loadtxt(folder / f"{table}_DIM_0.15.dat", skiprows=1, usecols=5)
     assert_allclose(wal.values[:, 2:], wanted[:, 2:8], rtol=0, atol=1.1e-5)
     assert_allclose(wal.values[:, :2], wanted[:, :2], 5e-3)  # Printed to three figures.
-    assert wal.classes.tolist() == classes.tolist()
+    # Two periods that WALDIM calls 3D have an I7 no greater than 1.04 of its errors.
+    differ = wal.classes != classes
+    assert np.flatnonzero(differ).tolist() == ([6, 36] if table == "COP" else [])
+    assert not wal.classes[differ].any()
     if table == "COP":
         assert_allclose(np.median(wal.errors / wanted[:, 8:], axis=0), 1, atol=0.01)
 
@@ -108,6 +111,18 @@ def test_noisy_periods_are_undetermined(level):
     classes = wal_analysis(impedance, error).classes
     assert np.mean(classes == 0) > 0.9
     assert (wal_analysis(impedance[7:20], error[7:20]).classes == classes[7:20]).all()
+
+
+@pytest.mark.parametrize("level", [0.025, 0.05, 0.1])
+def test_noise_does_not_pass_for_structure(level):
+    random = np.random.default_rng(3)
+
+    def classes(impedance):
+        return wal_analysis(*noisy(np.tile(impedance, (500, 1, 1)), level, random)).classes
+
+    assert np.mean(classes(half_space()[:1]) > 1) < 0.03
+    assert np.mean(classes(tensors(2 + 1j, -1 - 2j)) == 5) < 0.08
+    assert np.mean(classes(tensors(2 + 1j, -1 - 2j, 1 - 1j, 0.3)) == 5) > 0.7 - 5 * level
 
 
 def test_bands_take_the_commonest_class():
