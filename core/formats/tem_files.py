@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
+from ..mt.names import listed
 from ..progress import DEFAULT_PROGRESS, Progress
 from ..tem.sounding import TemSounding
 from .tem_file import TemFile
@@ -35,7 +36,18 @@ def read_tem(
     """
     path = Path(path)
     if not path.is_dir():
-        return [_read_file(path, loop_size, ramp, progress)]
+        files = [_read_file(path, loop_size, ramp, progress)]
+    else:
+        files = _read_folder(path, loop_size, ramp, progress)
+    bare = [file.name for file in files if not all((s.ramp > 0).all() for s in file.soundings)]
+    if bare and ramp is None:
+        progress.note(f"No turn-off time is given in {listed(bare)}; enter it if you know it.")
+    return files
+
+
+def _read_folder(
+    path: Path, loop_size: float | None, ramp: float | None, progress: Progress
+) -> list[TemFile]:
     paths = sorted(
         each
         for each in path.iterdir()
@@ -78,8 +90,6 @@ def _read_file(
         progress.note(f"Decays in '{path.name}' that are negative throughout are made positive.")
     if ramp is not None:
         soundings = [_with_ramp(each, ramp, file.from_ramp_start) for each in soundings]
-    elif not all((each.ramp > 0).all() for each in soundings):
-        progress.note(f"'{path.name}' gives no turn-off time; enter it if you know it.")
     return replace(file, soundings=soundings)
 
 

@@ -1,4 +1,4 @@
-"""TEM soundings in the Universal Sounding Format, as WalkTEM and terraTEM write it."""
+"""TEM soundings in the Universal Sounding Format, as WalkTEM, sTEM and terraTEM write it."""
 
 from __future__ import annotations
 
@@ -31,8 +31,10 @@ _SOUNDING_KEYS = {"ARRAY", "SOUNDING_NAME", "SOUNDING_NUMBER"}
 _CHANNEL_KEYS = ("CHANNEL", "FREQUENCY", "RAMP_TIME", "TIME_DELAY", "COIL_SIZE")
 # A coil within this share of the loop's side from its centre reads as the centre does.
 _CENTRED = 0.05
-# WalkTEM and its kin, which write this keyword, count time from the start of the ramp.
-_FROM_RAMP_START = "TX_TURNONTIME"
+# WalkTEM and its kin, which write one of these, count time from the start of the ramp.
+_FROM_RAMP_START = {"TX_TURNONTIME", "TX_RAMP"}
+# A loop or coil higher than this (m) does not lie on the ground.
+_ON_GROUND = 2.0
 
 
 @dataclass
@@ -44,6 +46,10 @@ class _Sweep:
     keys: dict[str, tuple[int, str]]
     names: list[str]
     rows: list[list[float]] = field(default_factory=list)
+
+    @property
+    def from_ramp_start(self) -> bool:
+        return not _FROM_RAMP_START.isdisjoint(self.keys)
 
     def text(self, key: str) -> str:
         return self.keys.get(key, (0, ""))[1]
@@ -83,9 +89,7 @@ def parse_usf(text: str, name: str, progress: Progress = DEFAULT_PROGRESS) -> Te
         _sounding(sweeps, stem if len(groups) == 1 else f"{stem}_{index}", progress)
         for index, sweeps in enumerate(groups, 1)
     ]
-    return TemFile(
-        name, soundings, f"EPSG:{code:.0f}" if code > 0 else "", _FROM_RAMP_START in first.keys
-    )
+    return TemFile(name, soundings, f"EPSG:{code:.0f}" if code > 0 else "", first.from_ramp_start)
 
 
 def _cells(line: str) -> list[str]:
@@ -134,6 +138,15 @@ def _require_count(found: int, declared: float, what: str, sweep: _Sweep) -> Non
         )
 
 
+def _require_gates(sweeps: list[_Sweep]) -> None:
+    """POINTS counts the gates of each sweep or, if it stands only once, perhaps those of all."""
+    total = sum(len(sweep.rows) for sweep in sweeps)
+    once = len({sweep.keys.get("POINTS") for sweep in sweeps}) == 1
+    if not (once and total == sweeps[0].number("POINTS")):
+        for sweep in sweeps:
+            _require_count(len(sweep.rows), sweep.number("POINTS"), "gates", sweep)
+
+
 def _sounding(sweeps: list[_Sweep], fallback_name: str, progress: Progress) -> TemSounding:
     first = sweeps[0]
     channels: dict[Any, list[dict[str, FloatArray]]] = {}
@@ -143,7 +156,7 @@ def _sounding(sweeps: list[_Sweep], fallback_name: str, progress: Progress) -> T
                 f"The block at line {sweep.line} of '{sweep.source}' has no TIME and VOLTAGE "
                 "values; export the TEM voltages again."
             )
-        _require_count(len(sweep.rows), sweep.number("POINTS"), "gates", sweep)
+    _require_gates(sweeps)
     signals = [sweep for sweep in sweeps if not sweep.number("SWEEP_IS_NOISE", 0)]
     if not signals:
         raise InputError(f"'{first.source}' has a sounding of noise sweeps only; remove it.")
@@ -173,8 +186,10 @@ def _loop(sweep: _Sweep) -> Loop:
     length, width = (require_positive(sides[k], "LOOP_SIZE", sweep.source) for k in (0, -1))
     array = array_named(sweep.text("ARRAY"))
     place = [*sweep.numbers("COIL_LOCATION")[:2], sweep.number("RX_OFFSET", 0)]
-    offset = metres * math.hypot(*place)
-    if array == CENTRAL or ("fixed" in array and sweep.text("COIL_LOCATION")):
+    offset = metres * math.hypot(*np.nan_to_num(place))
+    if metres * max(sweep.number(key, 0) for key in ("TX_HEIGHT", "RX_HEIGHT")) > _ON_GROUND:
+        array = "airborne"
+    elif array == CENTRAL or ("fixed" in array and sweep.text("COIL_LOCATION")):
         array = "offset loop" if offset > _CENTRED * min(length, width) else CENTRAL
     return Loop(length, width, array)
 
@@ -189,7 +204,7 @@ def _gates(sweep: _Sweep, loop: Loop) -> dict[str, FloatArray]:
         error = np.abs(voltage) * error / 100
     ramp = sweep.number("RAMP_TIME", 0)
     time = sweep.column("TIME") + sweep.number("TIME_DELAY", 0) - _filter_delay(sweep)
-    if _FROM_RAMP_START in sweep.keys:
+    if sweep.from_ramp_start:
         time -= ramp
     scale = _voltage_scale(sweep, loop)
     return {

@@ -7,10 +7,13 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from typing import Any, TypeVar
 
+import numpy as np
+
 from ..errors import InputError
 from ..mt.names import listed
 from ..parallel import map_tasks
 from ..progress import DEFAULT_PROGRESS, Progress
+from .occam import LayeredFit
 
 Site = TypeVar("Site")
 Model = TypeVar("Model")
@@ -34,10 +37,7 @@ def invert_each(
     for name, outcome in zip((getattr(site, "name", "") for site in sites), outcomes):
         if isinstance(outcome, str):
             refused.setdefault(outcome, []).append(name)
-            continue
-        history = ", ".join(f"{misfit:.3g}" for misfit in outcome.fit.misfits)
-        progress.detail(f"'{name}': RMS misfit by iteration {history}")
-        if not outcome.fit.fitted:
+        elif not outcome.fit.fitted:
             missed.append(name)
     faults = [
         f"{noun.capitalize()}{'s' * (len(names) > 1)} {listed(names)} cannot be inverted: "
@@ -46,6 +46,7 @@ def invert_each(
     ]
     if sum(map(len, refused.values())) == len(sites):
         raise InputError(faults[0])
+    _log_iterations([each.fit for each in outcomes if not isinstance(each, str)], noun, progress)
     for fault in faults:
         progress.warn(fault)
     if missed:
@@ -59,6 +60,18 @@ def invert_each(
 def worker_progress(progress: Progress, executor: Executor | None) -> Progress:
     """What a task checks for Cancel. Another process could not be handed the caller's progress."""
     return progress if executor is None else DEFAULT_PROGRESS
+
+
+def _log_iterations(fits: Sequence[LayeredFit], noun: str, progress: Progress) -> None:
+    """A line per iteration for all the sites together; one that has ended keeps its last misfit."""
+    sizes = [fit.residual.size for fit in fits]
+    for step in range(max(fit.iterations for fit in fits) + 1):
+        squares = [fit.misfits[min(step, fit.iterations)] ** 2 for fit in fits]
+        ended = sum(fit.iterations <= step for fit in fits)
+        progress.detail(
+            f"Iteration {step}: RMS misfit {np.average(squares, weights=sizes) ** 0.5:.2f}"
+            + f", with {ended:,} of {len(fits):,} {noun}s finished" * (len(fits) > 1)
+        )
 
 
 def _attempt(

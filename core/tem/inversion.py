@@ -65,13 +65,14 @@ def invert_tem(
     gates = sum(len(model.sounding) for model in found)
     used = sum(int(model.used.sum()) for model in found)
     outliers = sum(model.outliers for model in found)
-    reasons = (
-        f"; {gates - used - outliers:,} are switched off, saturated or lost in noise, and "
-        f"{outliers:,} are outliers that no layered earth fits"
-    )
+    left_out = {
+        "switched off, saturated or lost in noise": gates - used - outliers,
+        "that no layered earth fits": outliers,
+    }
+    reasons = " and ".join(f"{count:,} {why}" for why, count in left_out.items() if count)
     progress.note(
         f"{used:,} of {gates:,} TEM gates are used, with errors of at least "
-        f"{100 * error_floor:g} %{reasons if used < gates else ''}."
+        f"{100 * error_floor:g} %.{f' Left out: {reasons}.' if reasons else ''}"
     )
     return models
 

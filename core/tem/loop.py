@@ -53,8 +53,8 @@ class Loop:
     def require_modelled(self) -> None:
         if self.array not in MODELLED_ARRAYS:
             raise InputError(
-                f"The array '{self.array}' cannot be modelled; use central, coincident or single "
-                "loops."
+                f"The array '{self.array}' cannot be modelled; if the receiver was in fact "
+                "central, coincident or single, write that in the field 'array'."
             )
 
 

@@ -13,7 +13,8 @@ from ...core.mt.names import distinct_names, listed
 from ...core.mt.site_table import DATA_FIELDS, sounding_arrays
 from ...core.mt.sounding import Sounding
 from ..run import Run
-from .frame import Crs, MetricFrame, check_crs, choose_frame, wgs84
+from .frame import Crs, MetricFrame, wgs84
+from .points import row_positions
 from .tables import Table
 
 # Rows of one name further apart than this (m) are different sites.
@@ -67,7 +68,7 @@ def gather_sites(run: Run, table: Table, frame: MetricFrame | None) -> MtLayer:
             f"In {disagree.sum():,} rows of '{table.name}' the resistivity or phase does not match "
             "the impedance fields; the impedance is used."
         )
-    frame, easting, northing = _positions(run, table, frame)
+    frame, easting, northing = row_positions(run, table, frame)
     names, rows = _sites(run, table, arrays["frequency"], easting, northing)
     first = np.array([each[0] for each in rows])
     easting, northing = easting[first], northing[first]
@@ -107,38 +108,6 @@ def _numeric_columns(run: Run, table: Table) -> dict[str, FloatArray]:
         if table.has(name):
             columns[name] = table.numbers(name)
     return columns
-
-
-def _positions(
-    run: Run, table: Table, frame: MetricFrame | None
-) -> tuple[MetricFrame, FloatArray, FloatArray]:
-    """The frame, and each row's easting and northing; NaN without a geometry."""
-    places = np.full((len(table), 2), np.nan)
-    for row, feature in enumerate(table.features):
-        geometry = feature.geometry()
-        if not geometry.isEmpty():
-            point = geometry.vertexAt(0)
-            places[row] = point.x(), point.y()
-    known = np.isfinite(places).all(axis=1)
-    if table.crs.isGeographic():
-        known &= ~_never_entered(places)
-    places[~known] = np.nan
-    if not known.any():
-        return frame or MetricFrame.plain(), places[:, 0], places[:, 1]
-    x, y = places[known].T
-    if frame is None:
-        frame = choose_frame(run, table.name, table.crs, x, y)
-    else:
-        check_crs(run, table.name, table.crs, x, y)
-    places[known] = np.column_stack(frame.to_frame(x, y, table.crs))
-    return frame, places[:, 0], places[:, 1]
-
-
-def _never_entered(places: FloatArray) -> BoolArray:
-    """Files without a position often say 0, 0. It is true only if other sites are near."""
-    size = np.abs(places).max(axis=1)
-    elsewhere = size[size > 0]
-    return (size == 0) & bool(elsewhere.size and elsewhere.min() > 2)
 
 
 def _sites(

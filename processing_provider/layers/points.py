@@ -89,6 +89,10 @@ def row_positions(
     points = (each.geometry().vertexAt(0) for each in table.features)
     x, y = np.array([(each.x(), each.y()) for each in points]).T
     known = np.isfinite(x + y) & [not each.geometry().isEmpty() for each in table.features]
+    size = np.where(known, np.maximum(np.abs(x), np.abs(y)), np.nan)
+    # Files without a position often say 0°, 0°. That is true only if other points are near.
+    if table.crs.isGeographic() and (size > 0).any() and size[size > 0].min() > 2:
+        known &= size > 0
     x[~known] = y[~known] = np.nan
     if known.any():
         if frame is not None:

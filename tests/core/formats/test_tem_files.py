@@ -77,6 +77,23 @@ def test_usf_sweeps_are_stacked_and_normalised(tmp_path):
     np.testing.assert_allclose(first.time, [1e-4, 2e-4, 4e-4])
 
 
+def test_usf_points_may_count_all_the_sweeps(tmp_path):
+    text = USF.replace("/POINTS: 3\n", "").replace("/SWEEPS", "/POINTS: 6\n/SWEEPS")
+    assert [len(each) for each in read(tmp_path, "a.usf", text)] == [3, 3]
+    with pytest.raises(InputError, match="cut off"):
+        read(tmp_path, "a.usf", text[: text.rindex("3, 4.0E-4")])
+
+
+def test_usf_with_a_waveform_counts_time_from_the_start_of_the_ramp(tmp_path):
+    text = USF.replace("/POINTS", "/TX_RAMP: -1E-3, 0, 0, 1, 1E-5, 0\n/POINTS")
+    assert read(tmp_path, "a.usf", text)[0].time[0] == pytest.approx(9e-5)
+
+
+def test_a_loop_in_the_air_is_named(tmp_path):
+    text = USF.replace("/POINTS", "/TX_HEIGHT: 30.8\n/POINTS")
+    assert read(tmp_path, "a.usf", text)[0].loop.array == "airborne"
+
+
 def test_a_coil_off_the_centre_is_named(tmp_path):
     text = USF.replace("CENTRAL", "FIXED").replace("/SWEEPS", "/COIL_LOCATION: 80, 0\n/SWEEPS")
     assert read(tmp_path, "a.usf", text)[0].loop.array == "offset loop"
