@@ -14,9 +14,10 @@ from ...mt.sounding import ELEMENTS, MISSING, Sounding, impedance_from
 from ...progress import Progress
 from .edi_blocks import Block
 from .units import implied_units
-from .values import damaged, read_numbers, standard_error
+from .values import blanked, damaged, spelled_numbers, standard_error
 
 _ELEMENTS = [element.upper() for element in ELEMENTS]
+_OFF_DIAGONAL = np.array([False, True, True, False])
 _ROTATION = re.compile(r"ROT[ \t]*=[ \t\"]*([\w.]+)", re.IGNORECASE)
 
 
@@ -28,7 +29,7 @@ class Tables:
         self._blocks = {_plain(each.keyword): each for each in reversed(section)}
         if "FREQ" not in self._blocks:
             raise damaged(name, section[0].label, "no block >FREQ follows it")
-        self.frequency = self._read(self._blocks["FREQ"])
+        self.frequency = self._blanked(self._read(self._blocks["FREQ"]))
 
     @property
     def has_impedance(self) -> bool:
@@ -70,40 +71,40 @@ class Tables:
 
     def units(self, impedance: ComplexArray) -> str | None:
         """The unit of the impedance, if the file also lists resistivities that reveal it."""
-        return implied_units(impedance[:, 0, 1], self._column("RHOXY"), self.frequency)
+        if "RHOXY" not in self._blocks:
+            return None
+        listed = self._blanked(self._column("RHOXY"))
+        return implied_units(impedance[:, 0, 1], listed, self.frequency)
 
     def _impedance(self) -> tuple[ComplexArray, FloatArray]:
-        parts = [self._pair(f"Z{each}R", f"Z{each}I") for each in _ELEMENTS]
         for each in _ELEMENTS:
             self._require(f"Z{each}VAR", f"Z{each}R")
-        impedance = np.column_stack([real + 1j * imaginary for real, imaginary in parts])
-        variance = np.column_stack([self._column(f"Z{each}VAR") for each in _ELEMENTS])
+        real, imaginary, variance = self._parts(_ELEMENTS, "Z{}R", "Z{}I", "Z{}VAR")
+        impedance = real + 1j * imaginary
         # Some programs write 0 for a missing value. Only the diagonal can truly be 0.
-        blank = (impedance == 0) & ([False, True, True, False] | ~impedance.any(axis=1)[:, None])
+        blank = (impedance == 0) & (_OFF_DIAGONAL | ~impedance.any(axis=1, keepdims=True))
         impedance[blank] = MISSING
         return impedance.reshape(-1, 2, 2), standard_error(variance).reshape(-1, 2, 2)
 
     def _from_resistivity(self, progress: Progress) -> tuple[ComplexArray, FloatArray]:
-        impedance, error = [], []
-        for element in _ELEMENTS:
-            resistivity, phase = self._pair(f"RHO{element}", f"PHS{element}")
-            resistivity = np.where(resistivity > 0, resistivity, np.nan)
-            if element == "YX" and np.nansum(np.cos(np.radians(phase - 45))) > 0:
-                phase = phase - 180
-                progress.note("The yx phase was stored folded, and 180° is taken off it")
-            # Programs agree on the unit of the phase error, but not on that of the resistivity's.
-            relative = np.radians(self._column(f"PHS{element}ERR"))
-            from_resistivity = self._column(f"RHO{element}ERR") / (2 * resistivity)
-            impedance.append(impedance_from(resistivity, phase, self.frequency))
-            error.append(np.abs(impedance[-1]) * np.where(relative > 0, relative, from_resistivity))
-        return np.column_stack(impedance).reshape(-1, 2, 2), np.column_stack(error).reshape(
-            -1, 2, 2
+        resistivity, phase, resistivity_error, phase_error = self._parts(
+            _ELEMENTS, "RHO{}", "PHS{}", "RHO{}ERR", "PHS{}ERR"
         )
+        resistivity[resistivity <= 0] = np.nan
+        yx = phase[:, _ELEMENTS.index("YX")]
+        if np.nansum(np.cos(np.radians(yx - 45))) > 0:
+            yx -= 180
+            progress.note("The yx phase was stored folded, and 180° is taken off it")
+        impedance = impedance_from(resistivity, phase, self.frequency[:, None])
+        # Programs agree on the unit of the phase error, but not on that of the resistivity's.
+        relative = np.where(
+            phase_error > 0, np.radians(phase_error), resistivity_error / (2 * resistivity)
+        )
+        return impedance.reshape(-1, 2, 2), (np.abs(impedance) * relative).reshape(-1, 2, 2)
 
     def _tipper(self) -> tuple[ComplexArray, FloatArray]:
-        parts = [self._pair(f"T{axis}R", f"T{axis}I") for axis in "XY"]
-        tipper = np.column_stack([real + 1j * imaginary for real, imaginary in parts])
-        variance = np.column_stack([self._column(f"T{axis}VAR") for axis in "XY"])
+        real, imaginary, variance = self._parts("XY", "T{}R", "T{}I", "T{}VAR")
+        tipper = real + 1j * imaginary
         # Zeros with no variance at all stand in for a vertical field that was not recorded.
         tipper[~tipper.any(axis=1) & ~variance.any(axis=1)] = MISSING
         return tipper, standard_error(variance)
@@ -119,13 +120,17 @@ class Tables:
         keyword = next((each for each in (_plain(named), *usual) if each in self._blocks), "")
         block = self._blocks.get(keyword)
         if block is not None and block.count == 1 and self._read(block).size == 1:
-            return np.repeat(self._read(block), self.frequency.size)
-        return self._column(keyword)
+            return self._blanked(np.repeat(self._read(block), self.frequency.size))
+        return self._blanked(self._column(keyword))
 
-    def _pair(self, first: str, second: str) -> tuple[FloatArray, FloatArray]:
-        self._require(first, second)
-        self._require(second, first)
-        return self._column(first), self._column(second)
+    def _parts(self, elements: Sequence[str], *patterns: str) -> FloatArray:
+        """By pattern of keyword, frequency and element. The first two patterns come as a pair."""
+        keywords = [[pattern.format(each) for each in elements] for pattern in patterns]
+        for first, second in zip(*keywords[:2]):
+            self._require(first, second)
+            self._require(second, first)
+        values = np.array([[self._column(each) for each in row] for row in keywords])
+        return self._blanked(values).swapaxes(1, 2)
 
     def _require(self, keyword: str, partner: str) -> None:
         if keyword in self._blocks and partner not in self._blocks:
@@ -146,9 +151,10 @@ class Tables:
         raise damaged(self._name, block.label, f"it has {found} values instead of {wanted}")
 
     def _read(self, block: Block) -> FloatArray:
-        numbers = read_numbers(block.data, self._name, block.label)
-        numbers[numbers == self._empty] = np.nan
-        return numbers
+        return spelled_numbers(block.data, self._name, block.label)
+
+    def _blanked(self, numbers: FloatArray) -> FloatArray:
+        return blanked(numbers, self._empty)
 
 
 def _plain(keyword: str) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import statistics
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -145,11 +146,11 @@ def _review(sounding: Sounding, progress: Progress) -> None:
     if not known.any():
         progress.warn("There is no impedance")
         return
-    resistivity = np.median(sounding.resistivity[:, (0, 1), (1, 0)][known])
+    resistivity = statistics.median(sounding.resistivity[:, (0, 1), (1, 0)][known].tolist())
     if not _PLAUSIBLE[0] < resistivity < _PLAUSIBLE[1]:
         size = "low" if resistivity < 1 else "high"
         progress.warn(f"Resistivities are implausibly {size}; check the impedance units")
-    if np.mean((modes.real > 0)[known] & (modes.imag < 0)[known]) > 0.7:
+    if np.count_nonzero((modes.real > 0) & (modes.imag < 0)) > 0.7 * np.count_nonzero(known):
         progress.warn("Phases are mostly negative; check whether time goes as exp(-iωt)")
     if np.isnan(sounding.impedance_error[:, (0, 1), (1, 0)]).all(axis=0).any():
         progress.note("The xy or yx impedance has no errors")

@@ -25,15 +25,23 @@ def damaged(name: str, block: str, fault: str) -> InputError:
 
 def read_numbers(text: str, name: str, block: str) -> FloatArray:
     """All the numbers in `text`, with NaN for blanks such as ***** and 1e32."""
+    return blanked(spelled_numbers(text, name, block))
+
+
+def spelled_numbers(text: str, name: str, block: str) -> FloatArray:
+    """All the numbers in `text`, still with those that stand for a blank."""
     try:
-        numbers = np.array(text.split(), float)
+        return np.array(text.split(), float)
     except ValueError:
         text = plain_digits(text)
         text = text.replace(",", " " if "." in text else ".").replace(";", " ")
         words = _RUN_TOGETHER.sub(" ", text).split()
-        numbers = np.array([_number(word, name, block) for word in words], float)
-    numbers[np.abs(numbers) >= 1e30] = np.nan
-    return numbers
+        return np.array([_number(word, name, block) for word in words], float)
+
+
+def blanked(numbers: FloatArray, empty: float = math.nan) -> FloatArray:
+    """With NaN for the file's `empty` value and for the usual 1e32."""
+    return np.where((np.abs(numbers) >= 1e30) | (numbers == empty), np.nan, numbers)
 
 
 def header_number(text: str | None) -> float:
@@ -49,8 +57,8 @@ def read_position(
     """Degrees from decimal or D:M:S text; both are NaN if either is absent or impossible."""
     if not (longitude and latitude):
         return math.nan, math.nan
-    east, north = _degrees(longitude), _degrees(latitude)
-    if abs(east) <= 360 and abs(north) <= 90:
+    east, north = (parse_angle(text.upper().replace(",", ".")) for text in (longitude, latitude))
+    if east is not None and north is not None and abs(east) <= 360 and abs(north) <= 90:
         return (east if abs(east) <= 180 else east - math.copysign(360, east)), north
     progress.warn(f"The position in {block} is not a latitude and longitude, and is left out")
     return math.nan, math.nan
@@ -82,8 +90,3 @@ def _number(word: str, name: str, block: str) -> float:
         return math.nan
     shown = "".join(each if each.isprintable() else "?" for each in word[:20])
     raise damaged(name, block, f"'{shown}' is not a number")
-
-
-def _degrees(text: str) -> float:
-    angle = parse_angle(text[:60].upper().replace(",", "."))
-    return math.nan if angle is None else angle
