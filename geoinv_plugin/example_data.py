@@ -100,7 +100,6 @@ def _write_gravity(run: Run, frame: MetricFrame) -> None:
 
 
 def _hillshade(layer: QgsRasterLayer) -> None:
-    layer.setRenderer(QgsHillshadeRenderer(layer.dataProvider(), 1, 315, 65))
+    layer.setRenderer(QgsHillshadeRenderer(layer.dataProvider(), 1, 315, 45))
     layer.resampleFilter().setZoomedInResampler(QgsBilinearRasterResampler())
-    layer.resampleFilter().setMaxOversampling(1)
-    layer.brightnessFilter().setBrightness(20)
+    layer.brightnessFilter().setBrightness(45)

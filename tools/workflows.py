@@ -51,7 +51,14 @@ class Model:
         child.setDescription(child.algorithm().displayName())
         x, y = 460 + 40 * len(self.model.childAlgorithms()), 50 + self._row
         child.setPosition(QPointF(x, y))
-        for key, value in settings.items():
+        # The designer of QGIS 3.22 marks a step red unless its defaults are spelt out.
+        inputs = (
+            each for each in child.algorithm().parameterDefinitions() if not each.isDestination()
+        )
+        defaults = {
+            each.name(): each.defaultValue() for each in inputs if each.defaultValue() is not None
+        }
+        for key, value in {**defaults, **settings}.items():
             if child.algorithm().parameterDefinition(key) is None:
                 raise ValueError(f"{algorithm} has no parameter {key}")
             if value is ...:

@@ -68,7 +68,7 @@ def basin_fill() -> dict[str, Polygon]:
 
 
 def basement_outcrop() -> dict[str, Polygon]:
-    area = blank_grid(200)
+    area = blank_grid(200, margin=1000)
     rock = box(area.west, area.south, area.east, area.north).difference(_lens(1.0, 1.0))
     corners = on_map(np.array([_FAULT, _FAULT, -4e4, -4e4]), np.array([-4e4, 4e4, 4e4, -4e4]))
     west = Polygon(np.column_stack(corners))

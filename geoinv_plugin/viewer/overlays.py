@@ -17,7 +17,6 @@ from qgis.core import (
     QgsGeometry,
     QgsMapLayer,
     QgsPoint,
-    QgsPointXY,
     QgsRasterLayer,
     QgsRectangle,
     QgsRenderContext,
@@ -26,6 +25,8 @@ from qgis.core import (
 )
 
 from ...core.arrays import FloatArray
+from ...core.missing import is_dummy
+from ...processing_provider.layers.raster_source import RasterSource
 from ...processing_provider.layers.section_input import SectionLayer
 from ...processing_provider.layers.tables import Table
 
@@ -113,12 +114,24 @@ def is_horizon_layer(layer: QgsMapLayer) -> bool:
 
 def horizon_along(view: SectionLayer, layer: QgsMapLayer, reach: float) -> Horizon:
     if isinstance(layer, QgsRasterLayer):
-        distance, x, y = (part[::3] for part in _samples(view, layer))
-        sample = layer.dataProvider().sample
-        depth = [sample(QgsPointXY(*place), 1)[0] for place in zip(x.tolist(), y.tolist())]
-        return Horizon(layer.name(), distance, np.array(depth, float))
+        distance = _samples(view, layer)[0]
+        return Horizon(layer.name(), distance, _raster_along(view, layer, distance))
     table, distance, _ = _points_near(view, layer, reach)
     return Horizon(layer.name(), distance, table.numbers("depth"), picks=True)
+
+
+def _raster_along(view: SectionLayer, layer: QgsRasterLayer, distance: FloatArray) -> FloatArray:
+    source, (easting, northing) = RasterSource(layer), view.section.line.locate(distance)
+    bounds = (easting.min(), northing.min(), easting.max(), northing.max())
+    window = source.layout.window(view.frame, bounds)
+    if min(window[2:]) > 0:
+        shrink = 1 + max(window[2:]) // _SAMPLES
+        values = source.read(1, window, shrink)
+        values[is_dummy(values)] = np.nan
+        if np.isfinite(values).any():
+            grid = source.layout.cut(window, shrink).to_grid(values, view.frame, 1)
+            return grid.sample(easting, northing)
+    return np.full(distance.size, np.nan)
 
 
 def _samples(view: SectionLayer, layer: QgsMapLayer) -> tuple[FloatArray, FloatArray, FloatArray]:

@@ -52,10 +52,11 @@ for row, contrast in enumerate((-400, -800)):
         path = folder / f"batch{row}.{'tif' if name == 'OUTPUT' else 'html'}"
         panel.tblParameters.cellWidget(row + 1, panel.parameter_to_column[name]).setValue(str(path))
 dialog.runButton().click()
-pause(1)
-while dialog.cancelButton().isEnabled():
+for _ in range(600):
     pause(0.2)
-record["log"] = dialog.findChild(QTextEdit, "txtLog").toPlainText()
+    record["log"] = dialog.findChild(QTextEdit, "txtLog").toPlainText()
+    if "Batch execution completed" in record["log"]:
+        break
 dialog.close()
 """
 MANUAL = """
