@@ -89,13 +89,16 @@ def calibrate(
     # Least squares flatten the deepest part, which would pass for too large a contrast.
     length, share = solution.length, 1.0 if isinstance(method, Bott) else 0.7
     solution = _settled(replace(solution, length=share * length), method, progress)
+    response = None
     for round_ in range(_ROUNDS + 1):
-        calibration = _linearise(solution, method, wells, progress)
+        response = _response(solution, method, wells, progress) if response is None else response
+        calibration = _linearised(solution, wells, response)
         change = calibration.solve()[0]
         small = np.abs(calibration.at_wells @ change).max() < 0.003 * wells.depth.max()
         if small or round_ == _ROUNDS:
             break
         solution = _settled(shifted(solution, change, progress, calibration), method, progress)
+        response = response if abs(change[0]) < 0.1 else None
         contrast = solution.problem.slab / SLAB
         progress.detail(
             f"Fit to the wells: contrast {contrast:.4g} kg/m³, offset "
@@ -119,20 +122,24 @@ def _settled(solution: Solution, method: Method, progress: Progress) -> Solution
     return replace(solution, state=state)
 
 
-def _linearise(solution: Solution, method: Method, wells: Wells, progress: Progress) -> Calibration:
+def _response(solution: Solution, method: Method, wells: Wells, progress: Progress) -> FloatArray:
     problem, state = solution.problem, solution.state
-    with_offset, law = problem.separation is None, problem.columns.basin.law
     response = np.zeros((state.surface.size, 2))
     # Both probes make the basin shallower, away from any limit on its depth.
     probes = np.array([0.1, 0.04 * problem.slab * (state.depth.max() + wells.depth.max() + 1) / 2])
-    for i in range(1 + with_offset):
+    for i in range(2 if problem.separation is None else 1):
         moved = _settled(shifted(solution, probes * np.eye(2)[i], progress), method, progress)
         response[:, i] = (moved.state.surface - state.surface) / probes[i]
+    return response
+
+
+def _linearised(solution: Solution, wells: Wells, response: FloatArray) -> Calibration:
+    problem, state = solution.problem, solution.state
     sampler = interpolation(problem.survey.mesh, wells.easting, wells.northing, 1)
     return Calibration(
         wells,
         np.array([math.log(problem.factor), problem.background]),
-        _prior_error(problem.data, law, with_offset),
+        _prior_error(problem.data, problem.columns.basin.law, problem.separation is None),
         wells.depth - sampler @ state.surface,
         response,
         sampler @ response,

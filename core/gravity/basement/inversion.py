@@ -138,16 +138,18 @@ def _solve(
     run = partial(descend, method=method, start=length, end=options.smoothing, exact=exact)
     if not (options.fit_contrast and wells is not None):
         return run(problem, state=state, history=history, progress=progress), None
-    # A wrong contrast may fit so badly that it stops the descent at a smoothing which would bias
-    # the fit. The length is therefore found with a shallower basin, which can always fit.
-    quiet, trial = progress.part(0, 0.3, quiet=True), forgiving(problem)
-    trial_state = trial.state(state.surface, progress)
-    trial_history = History(quiet, options.max_iterations)
-    found = run(trial, state=trial_state, history=trial_history, progress=quiet)
-    fitted, calibration = calibrate(found, method, wells, progress)
-    state = fitted.problem.state(state.surface, progress)
-    solution = run(fitted.problem, state=state, history=history, progress=progress.part(0.5, 1))
-    if solution.length <= fitted.length:
+    fitted_at = np.inf
+    if length is None:
+        # A wrong contrast may fit so badly that the descent stops at a smoothing which would bias
+        # the calibration. So the length is found with a shallower basin, which can always fit.
+        quiet, trial = progress.part(0, 0.3, quiet=True), forgiving(problem)
+        start, unlogged = trial.state(state.surface, progress), History(quiet, history.limit)
+        found = run(trial, state=start, history=unlogged, progress=quiet)
+        found, calibration = calibrate(found, method, wells, progress)
+        problem, fitted_at, progress = found.problem, found.length, progress.part(0.5, 1)
+        state = problem.state(state.surface, progress)
+    solution = run(problem, state=state, history=history, progress=progress)
+    if solution.length <= fitted_at:
         solution, calibration = calibrate(solution, method, wells, progress)
         history.add(solution.state)
     return solution, calibration

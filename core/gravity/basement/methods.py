@@ -9,17 +9,14 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy import sparse
 
 from ...arrays import FloatArray
 from ...inversion.solvers import Operator, conjugate_gradients
 from ...progress import Progress
-from .problem import Problem, State
-from .smoothing import Penalty, cosine_inverse, factorise
+from .preconditioners import choose_inverse, cosine_inverse
+from .problem import DAMPING, Problem, State
+from .smoothing import Penalty
 
-# Keeps cells that neither data nor neighbours hold from making a system singular.
-DAMPING = 1e-6
-_MOST_FACTORISED_CELLS = 40_000
 # Bott's step is limited where the contrast has faded to less than this share.
 _FAINTEST_CONTRAST = 0.15
 
@@ -43,14 +40,13 @@ class Bott:
     steps: int = 6
 
     def preconditioner(self, problem: Problem, state: State, penalty: Penalty) -> Operator:
-        if _irregular(problem):
-            return _factorised(problem, state, penalty, 1.0)
-        return cosine_inverse([problem.survey.data_per_cell + penalty.spectrum])
+        uniform = cosine_inverse([problem.survey.data_per_cell + penalty.spectrum])
+        return choose_inverse(problem, state, penalty, np.ones(state.depth.size), uniform)
 
     def step(
         self, problem: Problem, state: State, penalty: Penalty, guide: Operator, progress: Progress
     ) -> FloatArray:
-        survey, free, held = problem.survey, state.free, holding(problem, state)
+        survey, free, held = problem.survey, state.free, problem.holding(state)
         contrast = np.maximum(problem.relative_contrast(state.depth), _FAINTEST_CONTRAST)
         pull = survey.sampler.T @ (survey.weights * state.residual) / (problem.slab * contrast)
 
@@ -58,7 +54,7 @@ class Bott:
             response = survey.sampler.T @ (survey.weights * (survey.sampler @ (free * change)))
             return np.asarray(free * response + held * change + penalty(change))
 
-        force = pull + restoring(problem, state, penalty)
+        force = pull + problem.restoring(state, penalty)
         return _solve(stiffness, force, guide, 40, progress)
 
 
@@ -70,10 +66,6 @@ class GaussNewton:
 
     def preconditioner(self, problem: Problem, state: State, penalty: Penalty) -> Operator:
         survey, wavenumber = problem.survey, problem.smoothing.wavenumber
-        if _irregular(problem):
-            fading = 1 / np.hypot(1, state.depth / penalty.length / 2)
-            sensitivity = fading * problem.relative_contrast(state.depth)
-            return _factorised(problem, state, penalty, sensitivity)
         # The data fade as exp(-kz), so shallow, middling and deep cells each get a spectrum.
         depths = np.array([0, 0.25, 0.8]) * max(float(state.depth.max()), 1e-3)
         law = problem.columns.basin.law
@@ -83,12 +75,14 @@ class GaussNewton:
             for depth, share in zip(depths, law.at(depths) / law.contrast)
         ]
         shares = [np.interp(state.depth, pair, [0, 1]) ** 2 for pair in zip(depths, depths[1:])]
-        return cosine_inverse(spectra, shares)
+        fading = 1 / np.hypot(1, state.depth / penalty.length / 2)
+        sensitivity = fading * problem.relative_contrast(state.depth)
+        return choose_inverse(problem, state, penalty, sensitivity, cosine_inverse(spectra, shares))
 
     def step(
         self, problem: Problem, state: State, penalty: Penalty, guide: Operator, progress: Progress
     ) -> FloatArray:
-        survey, free, held = problem.survey, state.free, holding(problem, state)
+        survey, free, held = problem.survey, state.free, problem.holding(state)
         shape, unit = survey.mesh.shape, problem.factor / problem.slab
         jacobian = problem.columns.jacobian(state.depth.reshape(shape), progress)
 
@@ -100,18 +94,8 @@ class GaussNewton:
             response = survey.sampler @ jacobian.apply((free * change).reshape(shape)).ravel()
             return np.asarray(free * pull(unit * response) + held * change + penalty(change))
 
-        force = pull(state.residual / problem.slab) + restoring(problem, state, penalty)
+        force = pull(state.residual / problem.slab) + problem.restoring(state, penalty)
         return _solve(stiffness, force, guide, 25, progress)
-
-
-def holding(problem: Problem, state: State) -> FloatArray:
-    """The stiffness of each cell that comes from its bounds."""
-    return np.where(state.free, DAMPING * problem.survey.data_per_cell, problem.anchor)
-
-
-def restoring(problem: Problem, state: State, penalty: Penalty) -> FloatArray:
-    """The force of the bounds and the smoothing."""
-    return problem.anchor * (state.depth - state.surface) - penalty(state.surface)
 
 
 def _solve(
@@ -127,19 +111,3 @@ def _solve(
         preconditioned_norm=True,
         progress=progress,
     )
-
-
-def _irregular(problem: Problem) -> bool:
-    """Whether the system is too uneven for cosine transforms, and small enough to factorise."""
-    survey = problem.survey
-    even = survey.gridded and survey.covered.mean() > 0.99 and problem.smoothing.uniform
-    even = even and problem.anchor.max() < 10 * survey.data_per_cell
-    return not even and survey.covered.size <= _MOST_FACTORISED_CELLS
-
-
-def _factorised(
-    problem: Problem, state: State, penalty: Penalty, sensitivity: FloatArray | float
-) -> Operator:
-    scale = sparse.diags(state.free * sensitivity)
-    matrix = scale @ problem.survey.hold @ scale + sparse.diags(holding(problem, state))
-    return factorise(matrix + penalty.matrix())

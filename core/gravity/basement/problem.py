@@ -20,6 +20,9 @@ from .smoothing import Penalty, Smoothing
 from .survey import Survey
 from .terrain import TerrainColumns
 
+# Keeps cells that neither data nor neighbours hold from making a system singular.
+DAMPING = 1e-6
+
 
 @dataclass(frozen=True, eq=False)
 class State:
@@ -80,6 +83,14 @@ class Problem:
 
     def penalty(self, length: float, state: State) -> Penalty:
         return self.smoothing.penalty(length, state.surface, self.survey.data_per_cell)
+
+    def holding(self, state: State) -> FloatArray:
+        """The stiffness of each cell that comes from its bounds."""
+        return np.where(state.free, DAMPING * self.survey.data_per_cell, self.anchor)
+
+    def restoring(self, state: State, penalty: Penalty) -> FloatArray:
+        """The force of the bounds and the smoothing."""
+        return self.anchor * (state.depth - state.surface) - penalty(state.surface)
 
     def relative_contrast(self, depth: FloatArray) -> FloatArray:
         """The contrast at each column's floor, as a share of the law's at the surface."""

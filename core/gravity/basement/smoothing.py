@@ -1,4 +1,4 @@
-"""The penalty on a rough basement, and preconditioners for the systems that hold it."""
+"""The penalty on a rough basement."""
 
 from __future__ import annotations
 
@@ -6,13 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, sparse
-from scipy.sparse.linalg import splu
+from scipy import sparse
 
-from ...arrays import BoolArray, FloatArray
+from ...arrays import BoolArray, FloatArray, IntArray
 from ...grid import Grid
 from ...inversion.roughness import difference, difference_spectrum
-from ...inversion.solvers import Operator
 
 # Beyond this share of the map's size, a surface without data levels off instead of running on.
 _TENSION_LENGTH = 0.1
@@ -34,9 +32,10 @@ class Penalty:
     def __call__(self, surface: FloatArray) -> FloatArray:
         return np.asarray(sum(rows.T @ (weight * (rows @ surface)) for rows, weight in self.terms))
 
-    def matrix(self) -> sparse.csr_matrix:
+    def matrix(self, cells: IntArray | slice = slice(None)) -> sparse.csr_matrix:
+        """The form's matrix, or those of its columns that belong to `cells`."""
         return sum(
-            rows.T @ sparse.diags(np.broadcast_to(weight, rows.shape[0])) @ rows
+            rows.T @ (sparse.diags(np.broadcast_to(weight, rows.shape[0])) @ rows[:, cells])
             for rows, weight in self.terms
         )
 
@@ -48,11 +47,14 @@ class Smoothing:
     """
 
     def __init__(self, mesh: Grid, joined: BoolArray | None, *, blocky: bool) -> None:
-        self.blocky, self.uniform = blocky, joined is None and not blocky
+        self.blocky = blocky
         sizes = (mesh.cell_height, mesh.cell_width)
         self.extent = max(n * size for n, size in zip(mesh.shape, sizes) if n > 1)
         slopes = sparse.vstack([difference(mesh.shape, i) / sizes[i] for i in (0, 1)], "csr")
         self._slopes = slopes if joined is None else slopes[joined]
+        self.at_fault = np.zeros(mesh.values.size, bool)
+        if joined is not None:
+            self.at_fault[slopes[~joined].indices] = True
         self._laplacian = (self._slopes.T @ self._slopes).tocsr()
         self._ends = abs(self._slopes.sign()) / 2 if blocky else None
         down, across = (difference_spectrum(n) / size**2 for n, size in zip(mesh.shape, sizes))
@@ -74,29 +76,3 @@ class Smoothing:
         weights *= data_per_cell * length**2
         usual = float(np.exp(np.log(weights).mean()))
         return Penalty(length, [(self._slopes, weights)], usual * squared)
-
-
-def factorise(matrix: sparse.spmatrix) -> Operator:
-    """The inverse of a symmetric positive definite matrix."""
-    options = {"SymmetricMode": True}
-    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve
-
-
-def cosine_inverse(spectra: list[FloatArray], shares: list[FloatArray] | None = None) -> Operator:
-    """The inverse of an operator whose cosine transform is `spectra[0]`.
-
-    Each further spectrum is smaller, and takes over from the one before where its share is 1.
-    The shares act between two filters, so that the result stays smooth.
-    """
-    shape = spectra[0].shape
-    gains = [np.sqrt(np.maximum(1 / b - 1 / a, 0)) for a, b in zip(spectra, spectra[1:])]
-
-    def solve(values: FloatArray) -> FloatArray:
-        waves = fft.dctn(values.reshape(shape), norm="ortho")
-        total = waves / spectra[0]
-        for gain, share in zip(gains, shares or []):
-            band = fft.idctn(gain * waves, norm="ortho") * share.reshape(shape)
-            total += gain * fft.dctn(band, norm="ortho")
-        return np.asarray(fft.idctn(total, norm="ortho")).ravel()
-
-    return solve

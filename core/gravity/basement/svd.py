@@ -16,9 +16,9 @@ from ...arrays import FloatArray
 from ...errors import TooLargeError
 from ...inversion.solvers import Operator
 from ...progress import Progress
-from .methods import holding, restoring
+from .preconditioners import factorise
 from .problem import Problem, State
-from .smoothing import Penalty, factorise
+from .smoothing import Penalty
 from .survey import Survey
 
 _MOST_DATA, _MOST_ENTRIES = 1700, 1.2e7
@@ -42,7 +42,7 @@ class SingularValues:
         jacobian, residual = whole * free, root * state.residual / problem.slab
         solve, spread, vectors, squares = _decompose(problem, state, penalty, jacobian, progress)
         # The data draw on cells beyond a bound too, so that those can come free again.
-        drift = solve(restoring(problem, state, penalty) + ~free * (residual @ whole))
+        drift = solve(problem.restoring(state, penalty) + ~free * (residual @ whole))
         amounts = self.shares(squares) / squares * (vectors.T @ (residual - jacobian @ drift))
         return np.asarray(drift + spread @ (vectors @ amounts))
 
@@ -92,7 +92,7 @@ def _decompose(
     problem: Problem, state: State, penalty: Penalty, jacobian: FloatArray, progress: Progress
 ) -> tuple[Operator, FloatArray, FloatArray, FloatArray]:
     """(CᵀC)⁻¹ as a function, its product with Jᵀ, U and Λ²."""
-    solve = factorise(penalty.matrix() + sparse.diags(holding(problem, state)))
+    solve = factorise(penalty.matrix() + sparse.diags(problem.holding(state)))
     parts = []
     for start in range(0, len(jacobian), 200):
         progress.check()
