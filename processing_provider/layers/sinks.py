@@ -15,6 +15,7 @@ from qgis.core import (
     QgsFeatureSink,
     QgsFields,
     QgsGeometry,
+    QgsProcessingUtils,
     QgsVectorFileWriter,
     QgsVectorLayer,
     QgsWkbTypes,
@@ -55,6 +56,9 @@ def save_features(run: Run, parameter: str, features: Features, dressing: Dressi
         )
         _fill(sink, features, run.label(parameter), run.progress)
         del sink  # Closing it completes the layer.
+        layer = QgsProcessingUtils.mapLayerFromString(destination, run.context)
+        if layer is not None and not features.crs.isValid():
+            layer.setCrs(features.crs)  # A memory layer would otherwise take WGS 84.
         run.outputs.results[parameter] = destination
         dressing.dress_sink(run, parameter, destination)
 

@@ -70,6 +70,13 @@ def test_tem_recovers_shifts_through_temporary_layers(tmp_path, shifted):
     assert "<img" in report.read_text() and "T3" in report.read_text()
 
 
+def test_a_temporary_tem_layer_without_a_crs_is_not_taken_for_degrees(tmp_path):
+    tem = run("temimport", INPUT=save_tem_table(tmp_path / "tem.csv", 2), OUTPUT=TEMPORARY)
+    assert not tem["OUTPUT"].crs().isValid()
+    done = run("teminversion", TEM=tem["OUTPUT"], OUTPUT=TEMPORARY)
+    assert "RMS misfit 1.00, with 2 of 2 soundings finished" in done.log
+
+
 def test_a_table_comes_before_the_median(tmp_path, shifted):
     table, out = tmp_path / "factors.csv", tmp_path / "out.gpkg"
     table.write_text("site,shift_xy,shift_yx\ns0,0.3,3\nS1,2,\n")
