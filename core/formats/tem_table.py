@@ -25,10 +25,11 @@ _NAMES = {
     "array": "array configuration config",
     "elevation": "elevation elev altitude z",
     "time": "time gatetime times t",
-    "voltage": "voltage dbzdt dbdt emf response signal magnitude value v",
+    "voltage": "voltage normalisedvoltage normalizedvoltage dbzdt dbdt emf response signal "
+    "magnitude value v",
     "resistivity": "rholate rhoa rhoapp apparentresistivity resistivity rho",
     "error": "error err std stdev stddev sd sigma uncertainty voltageerror dbdterror dbzdterror",
-    "loop_x": "loopx loopside loopsize looplength txside txsize side loop",
+    "loop_x": "loopx loopside loopsize looplength txloopside txloopsize txside txsize side loop",
     "loop_y": "loopy loopwidth",
     "radius": "radius loopradius txradius",
     "loop_area": "looparea txarea",

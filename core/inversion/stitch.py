@@ -14,7 +14,8 @@ from ..rounding import round_size
 from ..section import Section
 from .occam import LayeredFit
 
-# A section is cut at its own length, lest the top become invisible, but never above this (m).
+# A section is cut at its own length, lest the top become invisible, but never above this (m) or
+# twice the depth of the middle layer.
 _SHALLOWEST_CUT = 10_000.0
 # Sites nearer than this (m) along the line stand at one place.
 _ONE_PLACE = 1.0
@@ -25,7 +26,8 @@ def section_depth(
 ) -> float:
     """A round depth (m) that shows what the data see, on a line `length` (m) long, or of 0."""
     seen = round_size(1.2 * float(np.median([fit.investigation_depth for fit in fits])))
-    limit = round_size(max(length, _SHALLOWEST_CUT)) if length > _ONE_PLACE else seen
+    middle = float(np.median([np.median(fit.top) for fit in fits]))
+    limit = round_size(max(length, _SHALLOWEST_CUT, 2 * middle)) if length > _ONE_PLACE else seen
     reason = (
         "just below the median depth of investigation"
         if seen <= limit

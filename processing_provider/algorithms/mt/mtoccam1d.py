@@ -122,7 +122,9 @@ def _placed_sites(run: Run) -> MtLayer:
         return replace(layer, easting=np.zeros(1), northing=np.zeros(1))
     known = np.isfinite(layer.easting)
     if not known.any():
-        raise InputError(f"The sites of '{layer.name}' have no positions; select just one.")
+        raise InputError(
+            f"The sites of '{layer.name}' have no positions; give them points, or select just one."
+        )
     if lost := [each.name for each, placed in zip(layer.soundings, known) if not placed]:
         run.progress.warn(f"A section has no place for sites without a position: {listed(lost)}.")
     return layer.select(known)

@@ -6,7 +6,7 @@ from scipy import optimize
 
 from geoinv.core.errors import InputError
 from geoinv.core.inversion.occam import invert_layers, layer_tops
-from geoinv.core.inversion.stitch import stitch_section
+from geoinv.core.inversion.stitch import section_depth, stitch_section
 from geoinv.core.mt.layered import layered_sensitivity
 from geoinv.core.mt.occam1d import MODES, curve_of, invert_mt_1d
 from geoinv.core.mt.sounding import Sounding, impedance_from
@@ -156,3 +156,8 @@ def test_stitching_sorts_sites_and_splits_a_shared_place():
     section, order = stitch_section(fits, line, distance, elevation, 800)
     assert order.tolist() == [1, 0, 2] and section.bounds == (-500, 1500, -750, 50)
     np.testing.assert_allclose(section.sample([0, 700, 1200], -700), [10, 1, 99])
+
+
+def test_a_short_line_of_long_periods_is_not_cut_above_what_they_see():
+    site = mt_site("A", ([3000.0, 30.0], [40_000.0]), np.geomspace(0.1, 1e-5, 25))
+    assert section_depth([invert_mt_1d([site])[0].fit], 5000.0) > 100_000
