@@ -48,6 +48,12 @@ class Sheet:
         """The direction in which text runs."""
         return np.array([-self.down[1], self.down[0]])
 
+    @property
+    def foot(self) -> FloatArray:
+        """The left and right ends of the frame's bottom, on the map."""
+        ends = self.place([self.start, self.end], self.bottom)
+        return ends if self.along @ self.rightward > 0 else ends[::-1]
+
     def place(self, distance: ArrayLike, elevation: ArrayLike) -> FloatArray:
         """Map positions (m) of points of the section; the last axis is easting and northing."""
         along = np.asarray(distance, float)[..., None] - self.start

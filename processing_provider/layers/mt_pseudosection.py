@@ -19,7 +19,7 @@ from ...core.mt.sounding import Sounding
 from ...core.profile_line import ProfileLine
 from ..run import Run
 from ..styles.mt import pseudosection_style
-from ..styles.sections import folded_style
+from ..styles.sheet import folded_style
 from .frame import MetricFrame
 from .vector_output import write_features
 
@@ -64,7 +64,8 @@ def write_pseudosection(
         geometries.append(QgsGeometry(polygon))
     furniture = pseudosection_furniture(sheet, line, distance, QUANTITIES[field])
     colours = pseudosection_style(field, columns)
-    style = folded_style(colours, sheet, furniture, rings.mean(axis=1), to_map)
+    unit = "°" if field.startswith("phase") else "ohm·m"
+    style = folded_style(colours, unit, sheet, furniture, rings.mean(axis=1), to_map)
     title, kind = f"Pseudosection, {QUANTITIES[field].lower()}", QgsWkbTypes.Type.Polygon
     write_features(
         run, parameter, geometries, kind, frame.source_crs, columns, title=title, style=style

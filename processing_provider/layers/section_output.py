@@ -19,11 +19,11 @@ from ..styles.rasters import pseudocolour
 from ..styles.scales import Scale
 from ..styles.sections import (
     cell_style,
-    folded_style,
     section_caption,
     section_scale,
     standing_style,
 )
+from ..styles.sheet import folded_style
 from .frame import Crs, MetricFrame, wgs84
 from .raster_layout import RasterLayout
 from .raster_output import write_raster
@@ -94,7 +94,7 @@ def write_section(
         require_memory(count * _BYTES_PER_CELL, job, "use a shorter line or larger cells")
         fields = _fields(section, frame, extra or {})
         if run.wants(folded):
-            rings, style = _fold(run, section, frame, cell_style(section, scale), caption)
+            rings, style = _fold(run, section, frame, scale, caption)
             _write_cells(run, folded, frame, rings, fields, title, style)
         if run.wants("SECTION_3D"):
             style = standing_style(section, scale)
@@ -152,7 +152,7 @@ def _traces(section: Section, frame: MetricFrame) -> tuple[list[str], str]:
 
 
 def _fold(
-    run: Run, section: Section, frame: MetricFrame, cells: Style, caption: str
+    run: Run, section: Section, frame: MetricFrame, scale: Scale, caption: str
 ) -> tuple[FloatArray, Style]:
     sheet = lay_sheet(section, run.optional_number("EXAGGERATION"))
     if not run.given("EXAGGERATION"):
@@ -162,7 +162,8 @@ def _fold(
         )
     rings = sheet.place(*section.corners())
     style = folded_style(
-        cells,
+        cell_style(section, scale),
+        scale.unit,
         sheet,
         furnish(section, sheet, caption),
         rings[:, :4].mean(axis=1),

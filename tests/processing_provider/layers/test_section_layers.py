@@ -4,17 +4,21 @@ import numpy as np
 import pytest
 from qgis.core import (
     QgsCoordinateReferenceSystem,
+    QgsExpressionContext,
+    QgsExpressionContextUtils,
     QgsMapRendererSequentialJob,
     QgsMapSettings,
     QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import QSize
+from qgis.PyQt.QtGui import QColor
 from rasterio import warp
 from shapely.geometry import LineString, Point
 from shapely.ops import unary_union
 
 from geoinv.core.errors import InputError
 from geoinv.core.profile_line import ProfileLine
+from geoinv.core.section_sheet import lay_sheet
 from geoinv.processing_provider.layers.section_input import is_section_layer, section_of_layer
 from geoinv.processing_provider.reports.section_figure import section_figure
 from support.files import UTM, load_features, load_raster, save_shapes
@@ -117,28 +121,68 @@ def test_pieces_of_a_line_are_joined_and_separate_lines_refused(tmp_path):
     assert "holds 2 separate lines" in refusal(write_probe(), PROFILE=two, SECTION=MEMORY)
 
 
-def test_a_reopened_section_draws_its_frame_and_lettering(line, tmp_path):
-    outputs = {"SECTION": tmp_path / "s.gpkg", "SECTION_3D": tmp_path / "t.gpkg"}
-    run(write_probe(), PROFILE=line, **outputs)
-    layer = QgsVectorLayer(str(outputs["SECTION"]))
-    assert layer.renderer().legendSymbolItems()[0].label().endswith("ohm·m")
-    settings = QgsMapSettings()
-    settings.setLayers([layer])
-    settings.setDestinationCrs(layer.crs())
-    settings.setOutputSize(QSize(900, 900))
-    settings.setExtent(layer.extent().buffered(4000))
-    job = QgsMapRendererSequentialJob(settings)
-    job.start()
-    job.waitForFinished()
-    labelling = job.takeLabelingResults()
-    words = {each.labelText for each in labelling.labelsWithinRect(settings.extent())}
-    assert {"Distance (km)", "Elevation (m)", "1000", "−2000", "W", "E"} <= words
+class Picture:
+    """A layer drawn over green, with `margin` (m) round it."""
+
+    def __init__(self, layer, margin):
+        self.settings = settings = QgsMapSettings()
+        settings.setLayers([layer])
+        settings.setDestinationCrs(layer.crs())
+        settings.setBackgroundColor(QColor("lime"))
+        settings.setOutputSize(QSize(900, 900))
+        settings.setExtent(layer.extent().buffered(margin))
+        context = QgsExpressionContext()
+        context.appendScope(QgsExpressionContextUtils.mapSettingsScope(settings))
+        settings.setExpressionContext(context)
+        job = QgsMapRendererSequentialJob(settings)
+        job.start()
+        job.waitForFinished()
+        self.image, results = job.renderedImage(), job.takeLabelingResults()
+        self.labels = results.labelsWithinRect(settings.extent())
+
+    def colour(self, x, y, pixels_down=0):
+        spot = self.settings.mapToPixel().transform(float(x), float(y))
+        return self.image.pixelColor(int(spot.x()), int(spot.y()) + pixels_down)
+
+
+@pytest.fixture
+def reopened(line, tmp_path):
+    run(write_probe(), PROFILE=line, SECTION=tmp_path / "s.gpkg")
+    return QgsVectorLayer(str(tmp_path / "s.gpkg"))
+
+
+@pytest.mark.parametrize("margin", [2500, 6000])
+def test_a_reopened_section_is_lettered_on_white_paper(reopened, margin):
+    picture = Picture(reopened, margin)
+    words = {each.labelText for each in picture.labels}
+    assert {"Distance (km)", "Elevation (m)", "1000", "−2000", "W", "E", "ohm·m"} <= words
     assert "Resistivity (ohm·m), vertical exaggeration ×1" in words
+    for label in (each for each in picture.labels if each.labelText not in "WE"):
+        (ring,) = label.labelGeometry.asPolygon()
+        assert "#00ff00" not in [picture.colour(*each).name() for each in ring], label.labelText
     # No cell lies on the line, so any ink there is the style's.
-    spot = settings.mapToPixel().transform(*map(float, BENT[:2].mean(axis=0)))
-    image = job.renderedImage()
-    shades = [image.pixelColor(int(spot.x()), int(spot.y()) + i).lightness() for i in (-1, 0, 1)]
-    assert min(shades) < 160
+    assert min(picture.colour(*BENT[:2].mean(axis=0), i).green() for i in (-1, 0, 1)) < 160
+
+
+def test_the_colour_bar_changes_class_at_each_of_its_numbers(reopened):
+    picture, sheet = Picture(reopened, 2500), lay_sheet(TRUE)
+    millimetre, classes = picture.settings.scale() / 1000, reopened.renderer().ranges()
+    checked = 0
+    for label in picture.labels:
+        centre = np.array([*label.labelRect.center()])
+        if (centre - sheet.foot[0]) @ sheet.down > 16 * millimetre:
+            (lower,) = (
+                i for i, c in enumerate(classes) if c.upperValue() == float(label.labelText)
+            )
+            for each, side in zip(classes[lower:], (-2, 2)):
+                place = centre + millimetre * (side * sheet.rightward - 4 * sheet.down)
+                assert picture.colour(*place).name() == each.symbol().color().name()
+            checked += 1
+    assert checked >= 4
+
+
+def test_a_distant_section_is_not_lettered(reopened):
+    assert not Picture(reopened, 60_000).labels
 
 
 def test_the_standing_section_is_coloured_for_the_3d_view(line):
