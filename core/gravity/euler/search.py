@@ -10,7 +10,8 @@ from ...arrays import BoolArray, FloatArray
 from ...errors import InputError
 from ...progress import Progress
 from ..filters import FourierField
-from .fields import ProfileField, continued_fields, greatest_height, quiet_height
+from .edges import EDGE_INDEX, add_edges, find_edges
+from .fields import Fields, ProfileField, continued_fields, greatest_height, quiet_height
 from .indices import body_indices, sphere_anomaly
 from .settings import EulerSettings
 from .sources import Sources, find_sources
@@ -21,8 +22,12 @@ _WINDOW_IN_FEATURES = 5.0
 _WINDOW_IN_HEIGHTS = 3.0
 # Errors above this share of the depth mean that noise or neighbouring sources interfere.
 _GOOD_ERROR = 0.02
+# And above this, that the kind of body is in doubt.
+_POOR_ERROR = 0.07
 # The share to which errors must fall. Going higher loses detail, so it has to gain more.
-_WORTH_SHARPENING, _WORTH_BLURRING = 0.75, 0.5
+_WORTH_SHARPENING, _WORTH_BLURRING = 0.75, 0.6
+# Of the height, which passes the bumps of a grid with up to about twenty cells between stations.
+_DOUBLINGS = 4
 # As a share of the data's range.
 _HEAVY_NOISE = 0.02
 _USUAL_ERROR, _LENIENT_ERROR = 0.2, 0.5
@@ -64,33 +69,50 @@ def search(survey: Survey, settings: EulerSettings, progress: Progress) -> Attem
     The vertical gradient comes first, as it sheds regional fields and separates neighbours.
     """
     order = 1 if settings.derivative is None else settings.derivative
-    best = _attempt(survey, settings, order, progress.part(0, 0.5))
-    if not best.sources.depth.size:
-        best = _last_resort(best, survey, settings, progress.part(0.5, 1))
-    elif best.sources.relative_error > _GOOD_ERROR:
+    best = _attempt(survey, settings, order, progress.part(0, 0.3))
+    if best.sources.relative_error > _GOOD_ERROR:
         rivals = (
-            _higher(best, survey, settings, progress.part(0.5, 0.8)),
-            _sharper(best, survey, settings, progress.part(0.8, 1)),
+            _higher(best, survey, settings, progress.part(0.3, 0.8)),
+            _sharper(best, survey, settings, progress.part(0.8, 0.9)),
         )
         best = min(rivals, key=lambda each: each.sources.relative_error)
-    _explain(best, survey, settings, progress)
+    if not best.sources.depth.size:
+        best = _last_resort(best, survey, settings, progress.part(0.9, 1))
     if len(survey.steps) == 1:
         best = replace(best, sources=_allow_for_spheres(best, survey, settings, progress))
+        best = _with_edges(best, survey, settings, progress.part(1, 1))
+    _explain(best, survey, settings, progress)
     return best
 
 
-def _higher(best: Attempt, survey: Survey, settings: EulerSettings, progress: Progress) -> Attempt:
-    """Gridding turns noise into smooth bumps that pass for sources, until they are left below."""
-    highest = greatest_height(survey.steps, survey.known.shape)
-    while settings.height is None and best.sources.relative_error > _GOOD_ERROR:
-        height = min(max(2.5 * best.height, best.window / 4), highest)
-        if height < 1.2 * best.height:
+def _higher(first: Attempt, survey: Survey, settings: EulerSettings, progress: Progress) -> Attempt:
+    """Gridding turns noise into smooth bumps that pass for sources, until they are left below.
+
+    On the way up the errors often grow before they fall, so every height is tried.
+    """
+    best, highest = first, 2 * greatest_height(survey.steps, survey.known.shape)
+    for rung in range(_DOUBLINGS if settings.height is None else 0):
+        height = first.height * 2 ** (rung + 1)
+        if height > highest:
             break
-        rival = _attempt(survey, replace(settings, height=height), best.order, progress)
-        if not rival.beats(best, _WORTH_BLURRING):
-            break
-        best = replace(rival, reason="as that at least halves the errors")
+        part = progress.part(rung / _DOUBLINGS, (rung + 1) / _DOUBLINGS)
+        rival = _attempt(survey, replace(settings, height=height), first.order, part)
+        if rival.beats(first, _WORTH_BLURRING) and rival.beats(best, 1):
+            best = replace(rival, reason="as that leaves much smaller errors")
     return best
+
+
+def _with_edges(
+    best: Attempt, survey: Survey, settings: EulerSettings, progress: Progress
+) -> Attempt:
+    """Where the solutions are poor, seek edges in a field that is calmer still."""
+    wanted = settings.structural_index in (None, EDGE_INDEX) and settings.derivative in (None, 1)
+    if not wanted or best.sources.relative_error <= _POOR_ERROR:
+        return best
+    height = 2 * best.height if settings.height is None else settings.height
+    field, gradient = (_fields(survey, order, height) for order in (0, 1))
+    edges = find_edges(field, gradient, settings.window, progress)
+    return replace(best, sources=add_edges(best.sources, edges, best.window, progress))
 
 
 def _sharper(best: Attempt, survey: Survey, settings: EulerSettings, progress: Progress) -> Attempt:
@@ -127,8 +149,7 @@ def _attempt(survey: Survey, settings: EulerSettings, order: int, progress: Prog
     height = settings.height
     if height is None:
         height = quiet_height(survey.source, survey.steps, order, survey.noise)
-    fields = continued_fields(survey.source, survey.steps, order, height, survey.noise)
-    fields = replace(fields, value=np.where(survey.known, fields.value, np.nan))
+    fields = _fields(survey, order, height)
     steps, shape = np.array(survey.steps), np.array(survey.known.shape)
     if settings.window is None:
         width = max(_WINDOW_IN_FEATURES * fields.feature_size(), _WINDOW_IN_HEIGHTS * height)
@@ -154,6 +175,11 @@ def _attempt(survey: Survey, settings: EulerSettings, order: int, progress: Prog
     )
     named = replace(sources, index=indices[np.searchsorted(acting, sources.index)])
     return Attempt(named, order, height, float((2 * reach * steps).min()))
+
+
+def _fields(survey: Survey, order: int, height: float) -> Fields:
+    fields = continued_fields(survey.source, survey.steps, order, height, survey.noise)
+    return replace(fields, value=np.where(survey.known, fields.value, np.nan))
 
 
 def _indices(settings: EulerSettings, order: int) -> FloatArray:
@@ -226,6 +252,11 @@ def _explain(attempt: Attempt, survey: Survey, settings: EulerSettings, progress
         f"{sources.depth.size:,} of {sources.windows:,} windows gave sound solutions that agree "
         f"with their neighbours'; clusters: {sources.cluster.max():,}."
     )
+    if len(survey.steps) > 1 and sources.relative_error > _POOR_ERROR:
+        progress.warn(
+            "The solutions fit poorly, so sources overlap or gridding has left bumps that pass "
+            "for them; distrust depths that are less than the station spacing."
+        )
     depth = float(np.median(sources.depth))
     if depth > attempt.window:
         progress.warn(

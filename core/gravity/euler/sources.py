@@ -41,6 +41,23 @@ class Sources:
         """The median of error over depth; infinite without solutions."""
         return float(np.median(self.error / self.depth)) if self.depth.size else np.inf
 
+    def medians(self, values: FloatArray) -> FloatArray:
+        """For each solution, the median of `values` over its cluster."""
+        found = np.empty(values.size)
+        for members in (self.cluster == each for each in np.unique(self.cluster)):
+            found[members] = np.median(values[members])
+        return found
+
+    def joined(self, other: Sources, which: BoolArray) -> Sources:
+        """These and `which` of the solutions of `other`, whose clusters stay apart."""
+        place, depth, error, index = (
+            np.hstack([getattr(self, name), getattr(other, name)[..., which]])
+            for name in ("place", "depth", "error", "index")
+        )
+        added = np.unique(other.cluster[which], return_inverse=True)[1] + 1
+        cluster = np.r_[self.cluster, added + self.cluster.max(initial=0)]
+        return Sources(place, depth, error, index, cluster, self.windows)
+
 
 def find_sources(
     fields: Fields,
@@ -125,7 +142,10 @@ def _cluster(fields: Fields, windows: Windows, fit: Fit, sound: BoolArray) -> In
     shape = tuple((np.array(fields.value.shape) / bin_cells).astype(int) + 1)
     counts = np.bincount(np.ravel_multi_index(bins, shape), minlength=np.prod(shape)).reshape(shape)
     crowded = counts >= _LEAST_FOCUS * bin_cells.prod()
-    labels = ndimage.label(crowded, np.ones((3,) * len(shape)))[0]
+    touching = np.ones((3,) * len(shape))
+    # Solutions slide along a long body's strike, which leaves short breaks in its trace.
+    linked = ndimage.binary_dilation(crowded, touching) if len(shape) > 1 else crowded
+    labels = ndimage.label(linked, touching)[0] * crowded
     cluster = np.zeros(len(windows), int)
     cluster[sound] = labels[bins]
     return cluster

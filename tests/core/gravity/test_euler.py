@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.interpolate import RBFInterpolator
+from scipy.interpolate import LinearNDInterpolator, RBFInterpolator
 
 from geoinv.core.errors import CancelledError, InputError, TooLargeError
 from geoinv.core.gravity.euler.deconvolution import euler_grid, euler_profile
@@ -124,16 +124,32 @@ def test_both_top_corners_of_the_block(step):
     assert list(index) == [-1, -1]
 
 
-def test_the_noisy_block_usually_shows_both_corners_with_settings_for_it():
+@pytest.mark.parametrize("index", [None, 0])
+@pytest.mark.parametrize(("noise", "least"), [(0.01, 20), (0.05, 16)])
+def test_the_noisy_block_shows_both_corners(noise, least, index):
     x, both = np.arange(-20_000, 20_001, 200.0), 0
     for seed in range(100, 120):
-        profile = Profile.along_x(x, noisy(block(x), 0.05, seed))
-        solutions = solve(profile, structural_index=0, window=9000, height=3000, max_error=1)
-        both += all((abs(solutions.easting - corner) < 1500).any() for corner in (-4000, 4000))
-    assert both >= 15
-    log = Recorder()
-    solve(profile, log)
-    assert "noise is heavy" in log.warnings[-1]
+        log, profile = Recorder(), Profile.along_x(x, noisy(block(x), noise, seed))
+        easting, depth, indices = clusters(solve(profile, log, structural_index=index))
+        both += all(
+            ((abs(easting - corner) < 1500) & (abs(depth - 2000) < 1500)).any()
+            for corner in (-4000, 4000)
+        )
+        assert log.warnings or (indices <= 0).all()
+    assert both >= least
+
+
+@pytest.mark.parametrize(("method", "noise"), [("linear", 0), ("linear", 0.02), ("spline", 0.02)])
+@pytest.mark.parametrize("count", [300, 900])
+def test_bumps_left_by_gridding_are_not_taken_for_sources(count, method, noise):
+    places = np.random.default_rng(0).uniform(-5000, 5000, (count, 2))
+    kind = {"linear": LinearNDInterpolator, "spline": RBFInterpolator}[method]
+    surface = kind(places, noisy(sphere(*places.T, 1500), noise))
+    grid = grid_of(lambda x, y: surface(np.c_[x.ravel(), y.ravel()]).reshape(x.shape))
+    easting, depth, _ = clusters(solve(grid))
+    assert easting == pytest.approx([0], abs=100)
+    # Wide triangles cut off the anomaly's peak, so that grid is truly that of a deeper source.
+    assert depth == pytest.approx([1500], rel=0.2 if (method, count) == ("linear", 300) else 0.1)
 
 
 def test_noise_that_gridding_has_smoothed_is_not_taken_for_sources():
@@ -141,6 +157,22 @@ def test_noise_that_gridding_has_smoothed_is_not_taken_for_sources():
     spline = RBFInterpolator(places, noisy(sphere(*places.T, 1000), 0.005))
     grid = grid_of(lambda x, y: spline(np.c_[x.ravel(), y.ravel()]).reshape(x.shape))
     assert clusters(solve(grid))[1] == pytest.approx([1000], rel=0.1)
+
+
+def test_true_shallow_sources_are_not_passed_over_for_a_deep_one():
+    places = np.random.default_rng(0).uniform(-9000, 9000, (40, 2))
+
+    def field(x, y):
+        shallow = sum(sphere(x - east, y - north, 500, 2) for east, north in places)
+        return noisy(shallow + sphere(x, y, 3500, 10), 0.005)
+
+    assert solve(grid_of(field, 134, 150)).median_depth == pytest.approx(500, rel=0.1)
+
+
+@NOISES
+def test_two_long_bodies_on_a_grid_give_two_clusters(noise, tolerance):
+    grid = grid_of(lambda x, y: noisy(cylinder(x + 2000, 600) + cylinder(x - 2000, 500), noise))
+    assert clusters(solve(grid))[1] == pytest.approx([600, 500], rel=tolerance)
 
 
 def test_a_small_window_is_pointed_out():
