@@ -63,11 +63,19 @@ class Dimensionality:
         Decade k runs from 10ᵏ up to 10ᵏ⁺¹ Hz. A site is undetermined in a decade if most of its
         periods there are, and `NO_DATA` if it has no complete tensor there.
         """
+        return self._commonest(self.wal.classes)
+
+    def band_dimensions(self) -> IntArray:
+        """For the same sites and decades: 1, 2 or 3, by Kao and Orr's indices."""
+        _, two_d, three_d = self.indices.T > INDEX_LIMIT
+        return self._commonest(np.select([three_d, two_d], [3, 2], 1))[1]
+
+    def _commonest(self, codes: IntArray) -> tuple[IntArray, IntArray]:
         complete = np.isfinite(self.indices[:, 0])
         decade = np.floor(np.log10(self.frequency[complete]) + 1e-9).astype(int)
         decades = np.arange(decade.max(), decade.min() - 1, -1)
         counts = np.zeros((self.site.max() + 1, decades.size, len(WalClass)), int)
-        np.add.at(counts, (self.site[complete], decades[0] - decade, self.wal.classes[complete]), 1)
+        np.add.at(counts, (self.site[complete], decades[0] - decade, codes[complete]), 1)
         total = counts.sum(axis=2)
         commonest = np.where(2 * counts[..., 0] > total, 0, 1 + counts[..., 1:].argmax(axis=2))
         return decades, np.where(total > 0, commonest, NO_DATA)

@@ -83,18 +83,28 @@ def _add_bands(report: Report, layer: MtLayer, result: Dimensionality) -> None:
     places = np.nan_to_num(np.array([layer.easting, layer.northing]), nan=np.inf)
     spans = [np.ptp(each[np.isfinite(each)]) if np.isfinite(each).any() else 0 for each in places]
     order = np.argsort(places[int(spans[1] > spans[0])], kind="stable")
-    report.paragraph("The commonest class in each decade of frequency, from shallow to deep.")
+    report.paragraph(
+        "The commonest class in each decade of frequency, from shallow to deep. Where it is "
+        "undetermined, the brackets give what the Kao-Orr indices suggest; they ignore the errors."
+    )
+    dimensions = result.band_dimensions()
     report.table(
         ["Site", *(f"{10.0 ** (k + 1):g} to {10.0**k:g} Hz" for k in decades.tolist())],
         [
-            [layer.soundings[site].name, *("" if k == NO_DATA else CLASS_NAMES[k] for k in row)]
-            for site, row in zip(order, classes[order])
+            [layer.soundings[site].name, *map(_band_label, classes[site], dimensions[site])]
+            for site in order
         ],
         [
             [None, *(None if k == NO_DATA else CLASS_COLOURS[k] for k in row)]
             for row in classes[order]
         ],
     )
+
+
+def _band_label(code: int, dimension: int) -> str:
+    if code == WalClass.UNDETERMINED:
+        return f"{CLASS_NAMES[code]} ({dimension}D?)"
+    return "" if code == NO_DATA else CLASS_NAMES[code]
 
 
 def _roses(result: Dimensionality, strike: RegionalStrike, band: Sequence[Sounding]) -> Any:

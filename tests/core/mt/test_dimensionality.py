@@ -130,6 +130,9 @@ def test_bands_take_the_commonest_class():
     impedance[5:7, 0, 0] = np.nan
     decades, classes = analyse(site(impedance)).band_classes()
     assert decades.tolist() == [2, 1, 0, -1, -2] and classes.tolist() == [[1, 1, 2, NO_DATA, 2]]
+    noisy_site = analyse(site(impedance, impedance_error=1e3))
+    assert noisy_site.band_classes()[1].tolist() == [[0, 0, 0, NO_DATA, 0]]
+    assert noisy_site.band_dimensions().tolist() == [[1, 1, 2, NO_DATA, 2]]
     with pytest.raises(InputError, match="all four"):
         analyse(site(impedance[5:7]))
 
