@@ -31,6 +31,7 @@ def write_map_report(run: Run, title: str, model: Basement, geology: Geology) ->
     if np.nanmax(model.regional.values) > np.nanmin(model.regional.values):
         panels.append((model.regional, FIELD, "mGal", "Regional field"))
     figure, axes = new_figure(1, len(panels), height=4.2 + 1.3 * (len(panels) < 3), squeeze=False)
+    figure.set_figwidth(min(figure.get_figwidth(), 6.0 * len(panels)))
     for each, (grid, palette, unit, name) in zip(axes[0], panels):
         draw_map(each, grid, Scale.spanning(grid.values, palette, unit), name)
     marks = _draw_geology(axes[0, 0], model, geology)

@@ -159,8 +159,9 @@ def _describe(solution: Solution, setting: Setting, progress: Progress) -> None:
     problem, state, options = solution.problem, solution.state, setting.options
     anomaly, misfit = problem.anomaly(state), rms(state.residual * problem.survey.weights**0.5)
     check_sign(anomaly, setting.law, problem.noise, progress)
+    kind = "a weighted" if np.ptp(problem.survey.weights) else "an"
     progress.note(
-        f"The iterations ended with a smoothing length of {solution.length:,.4g} m and an RMS "
+        f"The iterations ended with a smoothing length of {solution.length:,.4g} m and {kind} RMS "
         f"misfit of {misfit:.3g} mGal, as {solution.reason}."
     )
     matters = options.noise is not None or misfit > 0.01 * np.ptp(anomaly)

@@ -40,7 +40,7 @@ class BasementOptions:
     resolution: bool = False
     leave_one_out: bool = False
     ensemble: int = 0
-    contrast_error: float = 0.05
+    contrast_error: float = 0.1
     regional_error: float | None = None
     seed: int = 0
 

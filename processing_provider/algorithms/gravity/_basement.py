@@ -90,7 +90,7 @@ def setting_parameters() -> list[Any]:
         p.number(
             "CONTRAST_ERROR",
             "Uncertainty of the contrast (%)",
-            "One standard deviation. The default suits a measured contrast; for a guess use 15 or "
+            "One standard deviation. The default suits a measured contrast; for a guess use 20 or "
             "more. A contrast fitted to wells has its own.",
             default=100 * _DEFAULTS.contrast_error,
             minimum=0,

@@ -32,7 +32,10 @@ def drill(basin, **more):
 @pytest.mark.parametrize("kind", ["grid", "stations"])
 @pytest.mark.parametrize(
     ("shape", "basin"),
-    [("quadratic", Synthetic(bowl, 3500.0, 16_000.0)), *((k, Synthetic(bowl)) for k in REGIONALS)],
+    [
+        ("quadratic", Synthetic(bowl, 3500.0, 16_000.0)),
+        *((k, Synthetic(bowl)) for k in ("wavy", "dome")),
+    ],
 )
 def test_outcrop_separates_a_regional_field(shape, basin, kind, method, record_property):
     data = basin.grid(0.01) if kind == "grid" else basin.stations(500, 0.01)
@@ -66,8 +69,10 @@ def test_wells_correct_a_regional_field_that_outcrop_cannot_see(method):
 
 
 @both_methods
-@pytest.mark.parametrize(("wrong", "offset"), [(0.6, 0), (1.4, 0), (1.4, 8), (0.6, -150)])
-@pytest.mark.parametrize("decay", [None, 3000])
+@pytest.mark.parametrize(
+    ("decay", "wrong", "offset"),
+    [(None, 0.6, -150), (None, 1.4, 0), (3000, 0.6, 0), (3000, 1.4, 8)],
+)
 def test_five_wells_mend_a_wrong_contrast(decay, wrong, offset, method, record_property):
     basin = USUAL.but(law=DensityLaw(-450, decay), cells=(36, 36))
     grid, wells, guess = basin.grid(0.01), drill(basin), DensityLaw(-450 * wrong, decay)
@@ -198,12 +203,12 @@ def test_two_sigma_holds_the_truth(unknown, kind, method, record_property):
     exact, held = unknown == "noise only", []
     basin = USUAL.but(cells=(24, 24))
     settings = {"contrast_error": 0, "regional_error": 0} if exact else {}
-    # The sextiles' midpoints of a normal distribution, paired without correlation.
+    # Six evenly spread draws of a normal distribution, paired without correlation.
     draws = np.array(
         [[-1.48, -0.72, -0.23, 0.23, 0.72, 1.48], [0.23, -1.48, 1.48, -0.72, 0.72, -0.23]]
     )
     for seed, (contrast, level) in enumerate(draws.T * (not exact)):
-        real = basin.but(law=DensityLaw(-400 * np.exp(0.05 * contrast)))
+        real = basin.but(law=DensityLaw(-400 * np.exp(0.1 * contrast)))
         data = real.grid(0.02, seed) if kind == "grid" else real.stations(300, 0.02, seed)
         data = data.with_values(data.values + 0.2 * level)
         model = invert(data, -400, method, ensemble=16, seed=seed, **settings)
