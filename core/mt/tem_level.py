@@ -24,6 +24,8 @@ _GAP = 5.0
 # Frequencies are compared from the top, where the ground is most nearly layered, over one of these
 # ratios. A wider band averages more noise away.
 _BANDS = (5.0, 20.0, 60.0, 200.0)
+# The modes part where their phases differ by this many errors. An unknown error is in radians.
+_PARTED, _UNKNOWN_ERROR = 2.5, 0.02
 # Smoothing would bias the response, but starting rough leads into false minima.
 _ROUGHNESS_WEIGHTS = (30.0, 4.0, 0.5)
 # Each added layer starts this many times deeper than the last.
@@ -94,12 +96,12 @@ def _layered_band(curves: list[ModeCurve]) -> float:
     xy, yx = curves
     frequency, first, second = np.intersect1d(xy.frequency, yx.frequency, return_indices=True)
     split = np.angle(xy.impedance[first] / yx.impedance[second])
-    variance = np.nan_to_num(xy.error[first] ** 2 + yx.error[second] ** 2, nan=0.02**2)
+    variance = np.nan_to_num(xy.error[first] ** 2 + yx.error[second] ** 2, nan=_UNKNOWN_ERROR**2)
     ratio = xy.frequency[0] / frequency
     for narrow, wide in zip(_BANDS, _BANDS[1:]):
         added = (ratio > narrow) & (ratio <= 2 * wide)
         weight = 1 / variance[added]
-        if not abs(weight @ split[added]) < 2.5 * math.sqrt(weight.sum()):
+        if not abs(weight @ split[added]) < _PARTED * math.sqrt(weight.sum()):
             return narrow
     return _BANDS[-1]
 
