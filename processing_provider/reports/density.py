@@ -7,6 +7,7 @@ import numpy as np
 from ...core.gravity.density.inversion import DensityInversion
 from ...core.gravity.density.model import DensityModel
 from ...core.gravity.density.views import density_section
+from ...core.gravity.density.weighting import BURIED_EXPONENT, SURFACE_EXPONENT
 from ...core.grid import Grid
 from ...core.profile_line import ProfileLine
 from ...core.stations import Stations
@@ -27,7 +28,9 @@ def write_density_report(
         f"The model fits the data to {result.rms:.3g} mGal RMS; the noise is {result.noise:.3g} "
         f"mGal. {density_name(model)} runs from {np.nanmin(model.density):,.0f} to "
         f"{np.nanmax(model.density):,.0f} kg/m³. Gravity fixes where mass lies on the map far "
-        "better than its depth, which also follows from the depth weighting and the bounds."
+        "better than its depth, which also follows from any bounds and from the depth weighting: "
+        f"{result.depth_exponent:g} here, where {BURIED_EXPONENT:g} suits buried bodies and "
+        f"{SURFACE_EXPONENT:g} sediments at the surface."
     )
     report.heading("Model")
     _add_slices(report, model)
@@ -54,7 +57,8 @@ def write_density_report(
 
 def _add_slices(report: Report, model: DensityModel) -> None:
     depths, scale = model.mesh.depths, density_scale(model)
-    wanted = model.mesh.max_depth * np.array([0.03, 0.1, 0.2, 0.3, 0.45, 0.7])
+    shallowest = np.clip(depths[model.strongest_layer] / model.mesh.max_depth / 2, 0.01, 0.08)
+    wanted = model.mesh.max_depth * np.geomspace(shallowest, 0.7, 6)
     layers = np.unique(np.abs(depths[:, None] - wanted).argmin(axis=0))
     rows = 1 + (layers.size > 3)
     figure, axes = new_figure(rows, 3, height=3.9 * rows, squeeze=False)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 
 import numpy as np
@@ -21,15 +21,18 @@ from .forward import GravityOperator
 from .investigation import TEST_SHARE, investigation_depth
 from .mesh import MOST_LAYERS
 from .model import DensityModel, colour_range
-from .prior import DEPTH_EXPONENT, Smoother, depth_variance
+from .prior import Smoother, depth_variance
 from .problem import Bounds, Problem
 from .regional import Regional, choose_regional, regional_basis
 from .survey import Survey, lay_out, spread
+from .weighting import BURIED_EXPONENT, EXPONENT_LIMITS, choose_exponent
 
 MOST_SVD_DATA = 2500
 
 
 class DensityMethod(Enum):
+    """Which of the models that fit the data is sought."""
+
     OCCAM = "Occam (smooth)"
     SVD = "SVD with adaptive damping (small models)"
     COMPACT = "Compact (sharp bodies)"
@@ -55,6 +58,7 @@ class DensityInversion:
     regional: FloatArray
     rms: float
     noise: float
+    depth_exponent: float
     misfits: tuple[float, ...]
     reached_target: bool
 
@@ -74,7 +78,7 @@ def invert_density(
     max_depth: float | None = None,
     layers: int | None = None,
     padding: float | None = None,
-    depth_exponent: float = DEPTH_EXPONENT,
+    depth_exponent: float | None = None,
     progress: Progress = DEFAULT_PROGRESS,
 ) -> DensityInversion:
     """The densities (kg/m³) that explain a Bouguer or residual anomaly (mGal) to its noise.
@@ -115,20 +119,22 @@ def invert_density(
     task = methods.Task(
         problem,
         np.broadcast_to(np.clip(start, *bounds) if bounds else start, mesh.shape),
-        depth_variance(mesh, depth_exponent, survey.clearance),
+        depth_variance(mesh, BURIED_EXPONENT, survey.clearance),
         Smoother(mesh, max(mesh.ground.cell_size, 0.75 * survey.spacing)),
         bounds,
         slack,
         progress.part(0.1, 0.97),
     )
-    contrast = _solve(task, method)
+    contrast, depth_exponent = _solve(task, survey, method, depth_exponent)
     model = _model(data, survey, contrast + background, background, errors, progress)
     predicted, trend = _fields(data, survey, problem, contrast)
     residual = (data.values - predicted)[np.isfinite(data.values)]
     misfit = rms(residual / (errors if survey.averaged is None else noise))
     _judge(task, contrast, misfit, rms(residual))
     misfits = (*task.misfits, misfit)
-    return DensityInversion(model, predicted, trend, rms(residual), noise, misfits, misfit <= slack)
+    return DensityInversion(
+        model, predicted, trend, rms(residual), noise, depth_exponent, misfits, misfit <= slack
+    )
 
 
 def _check_mesh(
@@ -136,7 +142,7 @@ def _check_mesh(
     max_depth: float | None,
     layers: int | None,
     padding: float | None,
-    depth_exponent: float,
+    depth_exponent: float | None,
 ) -> None:
     for name, length in (("cell size", cell_size), ("model's depth", max_depth)):
         if length is not None and not 0 < length < 1e7:
@@ -145,8 +151,9 @@ def _check_mesh(
         raise InputError(f"There cannot be {layers} layers; give from 1 to {MOST_LAYERS}.")
     if padding is not None and not 0 <= padding < 1e7:
         raise InputError(f"The padding is {padding:g} m; give 0 or more, or leave it unset.")
-    if not 0 <= depth_exponent <= 4:
-        raise InputError(f"The depth weighting is {depth_exponent:g}; give one from 0 to 4.")
+    low, high = EXPONENT_LIMITS
+    if depth_exponent is not None and not low <= depth_exponent <= high:
+        raise InputError(f"The depth weighting is {depth_exponent:g}; give {low:g} to {high:g}.")
 
 
 def _contrast_bounds(background: float, least: float | None, most: float | None) -> Bounds | None:
@@ -196,15 +203,25 @@ def _tolerating_spikes(stations: Stations, errors: FloatArray, progress: Progres
     return np.maximum(errors, spikes)
 
 
-def _solve(task: methods.Task, method: DensityMethod) -> FloatArray:
+def _solve(
+    task: methods.Task, survey: Survey, method: DensityMethod, exponent: float | None
+) -> tuple[FloatArray, float]:
+    """The contrasts, and the exponent of the depth weighting that they were found with."""
     task.log(rms(task.problem.residual(task.reference)), "before fitting")
-    if task.misfits[0] > 1.02:
-        return _METHODS[method](task)
-    task.progress.warn(
-        "The data hold no anomaly above their noise, so the model is the one it started from; "
-        "check the field, the noise and the regional."
-    )
-    return task.reference
+    if task.misfits[0] <= 1.02:
+        task.progress.warn(
+            "The data hold no anomaly above their noise, so the model is the one it started from; "
+            "check the field, the noise and the regional."
+        )
+        return task.reference, BURIED_EXPONENT if exponent is None else exponent
+    if exponent is None:
+        sketch = methods.Sketch(task)
+        exponent = choose_exponent(survey, sketch.model - task.reference, task.progress)
+        if exponent == BURIED_EXPONENT and method is DensityMethod.OCCAM and task.bounds is None:
+            return sketch.finished(), exponent
+        del sketch  # It holds as much memory as the inversion to come.
+    variance = depth_variance(survey.mesh, exponent, survey.clearance)
+    return _METHODS[method](replace(task, variance=variance)), exponent
 
 
 def _model(
@@ -226,10 +243,6 @@ def _model(
     if isinstance(data, Grid):
         measured = (survey.averaged or data).sample(*mesh.ground.centres(), order=0)
         density[:, np.isnan(measured)] = seen[np.isnan(measured)] = np.nan
-    progress.note(
-        f"The depth of investigation is typically {np.nanmedian(seen):,.0f} m: deeper in the "
-        f"model, a cube of {side:,.0f} m and {strongest:,.0f} kg/m³ would be lost in the noise."
-    )
     return DensityModel(mesh, density, background, colour_range(density, background), seen)
 
 
@@ -271,7 +284,7 @@ def _judge(task: methods.Task, contrast: FloatArray, misfit: float, mgal: float)
     ):
         task.progress.note(
             f"Contrasts reach {strongest:,.0f} kg/m³, more than between common rocks; if the "
-            "sources are shallow sediments, give density bounds and lower the depth weighting."
+            "sources are shallow sediments, give density bounds."
         )
     if strongest > methods.IMPOSSIBLE_CONTRAST:
         task.progress.warn(

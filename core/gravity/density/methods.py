@@ -21,6 +21,7 @@ from .problem import Bounds, Problem, Solver
 _FACTOR = 4.0
 _MOST_STEPS = 16
 _TOLERANCE = 0.01
+_SKETCH_MISFIT = 1.25
 # No rock differs from another by this much (kg/m³).
 IMPOSSIBLE_CONTRAST = 4000.0
 _FOCUSING_STEPS = 12
@@ -53,6 +54,26 @@ class Task:
         count = len(self.misfits) - 1
         self.progress.detail(f"Iteration {count}: misfit {misfit:.3f} times the noise, {what}.")
         self.progress.advance(1 - 0.88**count)
+
+
+class Sketch:
+    """A smooth `model` without bounds, which stops short of fitting the noise, even a wrong one."""
+
+    def __init__(self, task: Task) -> None:
+        self._task, self._solver = task, _smooth_solver(task, None)
+        last = np.inf
+        for step in range(_MOST_STEPS):
+            self._weight = _FACTOR ** (4 - step) * self._solver.likely_weight
+            self.model, misfit = self._solver.solve(self._weight)
+            task.progress.detail(f"Trial model {step + 1}: misfit {misfit:.3f} times the noise.")
+            levelled = misfit > (0.9 if misfit < task.misfits[0] / 2 else 0.99) * last
+            if misfit <= _SKETCH_MISFIT or levelled:
+                break
+            last = misfit
+
+    def finished(self) -> FloatArray:
+        """Occam's model without bounds, for less work than from the start."""
+        return _reach_target(self._task, self._solver.solve, self._weight).solution
 
 
 def occam(task: Task) -> FloatArray:
@@ -154,10 +175,12 @@ def _focusing_bounds(task: Task, change: FloatArray) -> Bounds:
     )
 
 
+def _smooth_solver(task: Task, bounds: Bounds | None) -> Solver:
+    return Solver(task.problem, task.reference, task.variance, task.smoother, bounds, task.progress)
+
+
 def _smoothest(task: Task, bounds: Bounds | None) -> Trial[FloatArray]:
-    solver = Solver(
-        task.problem, task.reference, task.variance, task.smoother, bounds, task.progress
-    )
+    solver = _smooth_solver(task, bounds)
     return _reach_target(task, solver.solve, _FACTOR**4 * solver.likely_weight)
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import special
 
@@ -11,8 +13,8 @@ from ...inversion.solvers import Operator
 from ..prism import G_MGAL
 from .mesh import Mesh
 
-DEPTH_EXPONENT = 2.5
 _TAPER = 1.25
+_STRIP = 48
 
 
 def depth_variance(mesh: Mesh, exponent: float, clearance: float = 0.0) -> FloatArray:
@@ -42,15 +44,27 @@ class Smoother:
 
     def __call__(self, model: FloatArray) -> FloatArray:
         down, north, east = self._matrices
-        smooth = north @ (model.reshape(-1, len(east)) @ east).reshape(model.shape)
+        across, smooth = np.empty(model.shape), np.empty(model.shape)
+        for part, near in _strips(east):
+            np.matmul(model[..., near], east[near, part], out=across[..., part])
+        for part, near in _strips(north):
+            np.matmul(north[part, near], across[:, near], out=smooth[:, part])
         return np.asarray(down @ smooth.reshape(len(down), -1)).reshape(model.shape)
+
+
+def _strips(matrix: FloatArray) -> Iterator[tuple[slice, slice]]:
+    """A few rows at a time, with the columns in which they are not zero."""
+    for start in range(0, len(matrix), _STRIP):
+        part = slice(start, start + _STRIP)
+        used = np.flatnonzero(matrix[part].any(axis=0))
+        yield part, slice(used[0], used[-1] + 1)
 
 
 def _average(size: int, reach: float) -> FloatArray:
     steps = difference((size,), 0).toarray()
     matrix = np.linalg.inv(np.eye(size) + reach**2 * steps.T @ steps)
-    # Products of the far tails would be subnormal numbers, which are slow.
-    return np.where(matrix > 1e-30, matrix, 0.0)
+    # The far tails would cost time and change nothing.
+    return np.where(matrix > 1e-14, matrix, 0.0)
 
 
 def gravity_covariance(

@@ -7,8 +7,8 @@ import numpy as np
 from ....core.errors import InputError, naming
 from ....core.gravity.density.inversion import MOST_SVD_DATA, DensityMethod, invert_density
 from ....core.gravity.density.mesh import MOST_LAYERS
-from ....core.gravity.density.prior import DEPTH_EXPONENT
 from ....core.gravity.density.regional import Regional
+from ....core.gravity.density.weighting import EXPONENT_LIMITS
 from ....core.gravity.sampling import without_strays
 from ....core.grid import Grid
 from ... import parameters as p
@@ -43,9 +43,10 @@ class DensityInversion(Algorithm):
     The compact method gives sharp bodies, and is best with density bounds. SVD is smooth too,
     and takes up to {MOST_SVD_DATA:,} data.
 
-    Gravity fixes where mass lies on the map, but its depth only loosely. The default depth
-    weighting suits buried bodies. For sediments that reach the surface, give their density as
-    the least and the background as the greatest, and lower the weighting to 0.5.
+    Gravity fixes where mass lies on the map, but its depth only loosely. The shape of the
+    anomalies decides whether sources are taken as buried or as wide and shallow; set the depth
+    weighting if you know better. For sediments that reach the surface, give their density as
+    the least and the background as the greatest.
 
     An offset or trend in the data is solved as a regional field. The log says what was chosen.
     """
@@ -73,7 +74,7 @@ class DensityInversion(Algorithm):
                 max_depth=run.optional_number("MAX_DEPTH"),
                 layers=run.optional_integer("LAYERS"),
                 padding=run.optional_number("PADDING"),
-                depth_exponent=run.number("DEPTH_WEIGHTING"),
+                depth_exponent=run.optional_number("DEPTH_WEIGHTING"),
                 progress=run.progress.part(0, 0.9),
             )
         write_results(run, source, result)
@@ -170,14 +171,13 @@ def _expert_parameters() -> list[Any]:
             "Automatic solves a plane unless the data come back to zero at the survey's rim.",
             [*_REGIONALS],
         ),
-        p.number(
+        _optional(
             "DEPTH_WEIGHTING",
             "Depth weighting (exponent)",
-            "Higher puts mass deeper. The default suits buried bodies, and 0.5 sediments that "
-            "reach the surface.",
-            default=DEPTH_EXPONENT,
-            minimum=0,
-            maximum=4,
+            "Higher puts mass deeper: 2.5 suits buried bodies, and -0.5 sediments that reach the "
+            "surface. If not set, it is chosen between these from the shape of the anomalies.",
+            minimum=EXPONENT_LIMITS[0],
+            maximum=EXPONENT_LIMITS[1],
         ),
         p.raster(
             "REFERENCE",

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -77,6 +78,42 @@ def test_defaults_find_blocks_of_any_scale_and_sign():
     assert sum(places) >= 18
 
 
+def test_defaults_keep_basins_of_any_scale_near_the_surface():
+    rng, errors = np.random.default_rng(5), []
+    for seed in range(10):
+        size, cell = int(rng.integers(20, 36)), 10 ** rng.uniform(0, 3.5)
+        x, y, wide, long = size * cell * rng.uniform([0.4, 0.4, 0.12, 0.2], [0.6, 0.6, 0.3, 0.7])
+        step = wide * rng.uniform(0.1, 0.5) / 6
+        basin = [
+            (x - r * wide, x + r * wide, y - r * long, y + r * long, i * step, (i + 1) * step, -400)
+            for i, r in enumerate(np.sqrt(1 - np.arange(6) / 6))
+        ]
+        noise = np.ptp(grid_survey(basin, size, cell, 0).values) * rng.uniform(0.005, 0.02)
+        model = invert(grid_survey(basin, size, cell, noise, seed)).model
+        assert contains(basin[0], peak(model, -1))
+        errors.append(model_error(model.mesh, model.density, basin))
+    assert max(errors) < 0.75
+
+
+@pytest.mark.parametrize("noise", [0.01, 0.02, 0.1])
+def test_a_wrong_noise_does_not_lift_a_buried_block(noise):
+    assert invert_density(GRID, noise=noise).depth_exponent == 2.5
+
+
+def test_the_choice_of_weighting_does_not_change_the_method():
+    chosen, given = (invert(GRID, depth_exponent=each).model.density for each in (None, 2.5))
+    assert np.abs(chosen - given).max() < 0.01 * given.max()
+
+
+def test_the_smoother_inverts_the_roughness_of_a_wide_mesh():
+    mesh = Mesh(Grid(np.zeros((130, 101)), 0, 0, 10, 10), np.array([0, 10.0]))
+    rough = np.random.default_rng(0).normal(size=mesh.shape)
+    model = Smoother(mesh, 10)(rough)
+    for axis in (1, 2):
+        model = model - np.diff(np.diff(model, axis=axis), axis=axis, prepend=0, append=0)
+    assert model == pytest.approx(rough, abs=1e-10)
+
+
 def test_without_depth_weighting_the_mass_rises_to_the_surface():
     assert peak(invert(GRID, depth_exponent=0).model)[2] < 50
 
@@ -100,9 +137,11 @@ def test_the_classic_dipping_prism(method, eastwards):
 def test_the_classic_six_lines_show_the_alluvium_and_its_faults():
     alluvium = [(3100, 5100, -3000, 6000, 0, 150, -750), (5100, 7600, -3000, 6000, 0, 400, -750)]
     stations = station_survey(alluvium, *np.meshgrid(np.arange(41) * 250, np.arange(6) * 500), 0.1)
-    options = {"noise": 0.1, "background": 2600, "layers": 10, "max_depth": 1000}
-    assert invert(stations, **options).rms == pytest.approx(0.1, rel=0.02)
-    result = invert(stations, **options, depth_exponent=0.5, min_density=1850, max_density=2600)
+    options = {"noise": 0.1, "background": 2600, "layers": 10}
+    free = invert(stations, **options)
+    assert free.rms == pytest.approx(0.1, rel=0.02)
+    assert contains(alluvium[1], peak(free.model, -1)) and free.model.density.min() < 2000
+    result = invert(stations, **options, min_density=1850, max_density=2600)
     assert result.rms == pytest.approx(0.1, rel=0.02)
     x, y = WEST + np.array([1000, 4000, 6400, 9000]), SOUTH + 1250
     top = density_slice(result.model, 50).sample(x, y)
@@ -311,6 +350,18 @@ def test_a_cube_at_the_depth_of_investigation_is_just_noticed():
     assert (investigation_depth(mesh, stations, 3 * errors, 150, 300) < seen).all()
 
 
+def test_a_survey_that_sees_the_whole_model_says_which_bodies_fade():
+    stations, log = Stations.from_grid(GRID), Recorder()
+    mesh = Mesh(GRID.with_values(np.zeros(GRID.shape)), np.array([0, 600.0]))
+    errors = np.full(len(stations), 0.02)
+    assert (investigation_depth(mesh, stations, errors, 300, 300, progress=log) == 600).all()
+    side, depth = map(
+        float, re.search(r"one of (\d+) m at a depth of (\d+)", log.notes[0]).groups()
+    )
+    seen = investigation_depth(mesh, stations, errors, side, 300)
+    assert np.median(seen) == pytest.approx(depth, rel=0.03)
+
+
 @pytest.mark.parametrize("uneven", [False, True])
 def test_a_huge_mesh_is_refused_with_a_cell_size_that_fits(monkeypatch, uneven):
     monkeypatch.setenv("GEOINV_MEMORY_GB", "0.1")
@@ -332,6 +383,7 @@ def test_a_huge_mesh_is_refused_with_a_cell_size_that_fits(monkeypatch, uneven):
         ({"cell_size": 5000}, "smaller cells"),
         ({"max_depth": -5}, "depth"),
         ({"layers": 0}, "layers"),
+        ({"depth_exponent": 9}, "depth weighting"),
         ({"dem": Grid(np.zeros((3, 3)), 0, 0, 10, 10)}, "DEM misses"),
     ],
 )

@@ -1,0 +1,53 @@
+"""The depth weighting that suits the sources, as the shape of their anomalies tells it.
+
+A compact body is fitted best with its mass deep. A wide, shallow one has sharp flanks for its
+width, which deep mass can copy only by ringing: each body gets a rim of the opposite sign.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import fft
+
+from ...arrays import FloatArray
+from ...progress import Progress
+from .survey import Survey
+
+BURIED_EXPONENT, SURFACE_EXPONENT = 2.5, -0.5
+EXPONENT_LIMITS = (-1.0, 4.0)
+# Buried blocks and pipes ring by less than the first share, and most basins by over the second.
+_RINGING = (0.025, 0.05)
+
+
+def choose_exponent(survey: Survey, contrast: FloatArray, progress: Progress) -> float:
+    """`contrast` is a smooth model that was found with the weighting for buried bodies."""
+    share = _ringing(survey, contrast)
+    exponent = round(float(np.interp(share, _RINGING, (BURIED_EXPONENT, SURFACE_EXPONENT))), 1)
+    if exponent == BURIED_EXPONENT:
+        progress.note(f"The depth weighting is {exponent:g}, as buried bodies explain the data.")
+    else:
+        progress.note(
+            f"The depth weighting is {exponent:g}, for wide or shallow sources: deep ones would "
+            f"need false rims to fit the data. Give {BURIED_EXPONENT:g} to look for buried bodies."
+        )
+    return exponent
+
+
+def _ringing(survey: Survey, contrast: FloatArray) -> float:
+    """The share of the model's squared lateral slope that runs against that of its gravity."""
+    mesh, ground = survey.mesh, survey.mesh.ground
+    cells = (ground.cell_height, ground.cell_width)
+    north, east = (np.pi * np.arange(n) / (n * cell) for n, cell in zip(ground.shape, cells))
+    wavenumber = np.hypot(north[:, None], east)
+    spectrum = sum(
+        fft.dctn(layer) * thickness * np.exp(-wavenumber * depth)
+        for layer, thickness, depth in zip(contrast, mesh.thicknesses, mesh.depths)
+    )
+    field = np.array(np.gradient(fft.idctn(spectrum), *cells))
+    against = total = 0.0
+    for layer, thickness in zip(contrast, mesh.thicknesses):
+        slope = np.array(np.gradient(layer, *cells))
+        squares = thickness * survey.cropped(np.sum(slope**2, axis=0))
+        against += squares[survey.cropped(np.sum(slope * field, axis=0)) < 0].sum()
+        total += squares.sum()
+    return against / total if total else 0.0
