@@ -19,6 +19,7 @@ from ..stations import Stations
 from .patches import OVERLAP, Patch, cover
 from .polynomial import polynomial_basis
 from .sampling import Sampling, box_keys, survey_sampling, without_strays
+from .spikes import spike_sizes
 from .spline import Spline, spline_modes
 
 # Candidates, for lengths in units of the stations' spacing.
@@ -27,6 +28,8 @@ _SMOOTHINGS = 10.0 ** np.arange(-6, 4.1, 0.5)
 # A depth can overshoot in gaps, so it must earn its place by this much less error.
 _DEPTH_GAIN = 0.95
 _MOST_TESTED = 1200
+# Scatter of this share of the values' range may be geology, so only gross spikes are blunders.
+_PLAUSIBLE_SCATTER = 0.025
 _BYTES_PER_CELL = 50
 _CELLS_AT_ONCE = 20_000
 
@@ -62,10 +65,12 @@ def grid_stations(
 
     Cells farther than `max_distance` (m) from every station are nodata; `math.inf` fills all.
     Both follow from the stations' spacing if not given. Unless `smooth` is off, the surface
-    leaves out as much noise as predicts omitted stations best.
+    leaves out as much noise as predicts omitted stations best, and gross blunders.
     """
     stations = without_strays(stations, progress)
     _check(stations, cell_size, max_distance)
+    if smooth:
+        stations = _without_blunders(stations, progress)
     progress.check()
     sampling = survey_sampling(stations, progress)
     blank = like or _blank_grid(stations, sampling, cell_size, progress)
@@ -92,6 +97,25 @@ def _check(stations: Stations, cell_size: float | None, max_distance: float | No
         raise InputError(
             "The stations lie along one line, which cannot be gridded; use a profile method."
         )
+
+
+def _without_blunders(stations: Stations, progress: Progress) -> Stations:
+    """Cross-validation would take one blunder for noise everywhere, and flatten the whole map."""
+    low, high = np.percentile(stations.values, [2, 98])
+    # A lone station beside a cluster may differ from it by much more.
+    distances, nearest = KDTree(stations.points).query(stations.points, min(7, len(stations)))
+    room = distances[:, -1] + 1e-6
+    isolation = np.maximum(room / np.median(room[nearest], axis=1), 1)
+    sizes = spike_sizes(stations, _PLAUSIBLE_SCATTER * (high - low) * isolation**2)
+    if high == low or not sizes.any():
+        return stations
+    worst = sizes.argmax()
+    progress.warn(
+        f"Stations far out of line with all their neighbours are left out: {(sizes > 0).sum():,} "
+        f"in all, the worst with the value {stations.values[worst]:g}, {sizes[worst]:,.1f} off. "
+        "Correct them, or switch off smoothing to keep them."
+    )
+    return stations.select(sizes == 0)
 
 
 def _blank_grid(

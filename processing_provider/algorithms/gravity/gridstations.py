@@ -26,7 +26,7 @@ class GridStations(Algorithm):
 
     Stations are left out in turn and predicted from the others. The smoothing that predicts
     them best is used, and the log gives that cross-validation error. It includes the readings'
-    own noise, and the error in wide gaps is larger.
+    own noise, and the error in wide gaps is larger. A gross blunder is left out, with a warning.
 
     Cells far from every station are nodata. Stations in degrees or Web Mercator are gridded in
     a local metric CRS. Stations along a single line cannot be gridded.
@@ -44,7 +44,8 @@ class GridStations(Algorithm):
             p.number(
                 "CELL_SIZE",
                 "Cell size (m)",
-                "If not set, about half the stations' spacing, or a fifth of the lines'.",
+                "If not set, about half the spacing of the closer stations, or a fifth of that "
+                "of the lines.",
                 optional=True,
                 minimum=0,
             ),
@@ -59,7 +60,7 @@ class GridStations(Algorithm):
                 p.flag(
                     "SMOOTH",
                     "Smooth out noise",
-                    "If off, the surface passes through the stations, noise and all.",
+                    "If off, the surface passes through the stations, noise and blunders included.",
                     default=True,
                 )
             ),

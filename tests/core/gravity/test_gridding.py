@@ -151,6 +151,23 @@ def test_a_station_at_the_origin_is_left_out():
     assert grid.west > 499_000 and "check their coordinates" in progress.warnings[0]
 
 
+def test_one_blunder_does_not_flatten_the_map():
+    stations, progress = survey(*scattered(300), 0.02), Recorder()
+    values = stations.values.copy()
+    values[7] = 500
+    grid = grid_stations(stations.with_values(values), progress=progress).grid
+    assert rms(errors(grid)) < 1.1 * rms(errors(grid_stations(stations).grid))
+    assert "the value 500" in progress.warnings[0]
+    assert grid_stations(stations.with_values(values), smooth=False).grid.values.max() > 300
+
+
+def test_lone_stations_beside_a_cluster_are_not_blunders():
+    x, y = np.hstack([scattered(30), 4500 + scattered(300) / 10])
+    progress = Recorder()
+    grid_stations(Stations(x, y, 10 * np.sin(x / 1400) * np.cos(y / 2000)), progress=progress)
+    assert not progress.warnings
+
+
 def test_refusals_and_cancel():
     with pytest.raises(InputError, match="one line"):
         grid_stations(survey(np.arange(50.0), 2 * np.arange(50.0)))
