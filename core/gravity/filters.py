@@ -113,6 +113,13 @@ def derivative(
     return grid.with_values(field.derivative(east=east, north=north, down=down))
 
 
+def slope_towards(grid: Grid, azimuth: float, *, progress: Progress = DEFAULT_PROGRESS) -> Grid:
+    """The derivative (per m) in the direction `azimuth`, in degrees clockwise from north."""
+    field, angle = FourierField(grid, progress=progress), math.radians(azimuth)
+    east, north = field.derivative(east=1), field.derivative(north=1)
+    return grid.with_values(math.sin(angle) * east + math.cos(angle) * north)
+
+
 def horizontal_gradient(grid: Grid, *, progress: Progress = DEFAULT_PROGRESS) -> Grid:
     """The steepest slope of the field (per m), which peaks over the edges of bodies."""
     return grid.with_values(_steepest_slope(FourierField(grid, progress=progress)))

@@ -18,11 +18,15 @@ Bounds = tuple[float, float, float, float]  # west, south, east, north
 
 @dataclass(frozen=True)
 class RasterLayout:
-    """A raster's CRS, GDAL geotransform and (rows, columns). It may be south-up or rotated."""
+    """A raster's CRS, GDAL geotransform and (rows, columns). It may be south-up or rotated.
+
+    With `own_axes`, its grid is its own cells, whose east is `turn` degrees left of the map's.
+    """
 
     crs: Crs
     geotransform: tuple[float, ...]
     shape: tuple[int, int]
+    own_axes: bool = False
 
     @classmethod
     def of_grid(cls, grid: Grid, frame: MetricFrame) -> RasterLayout:
@@ -63,17 +67,30 @@ class RasterLayout:
         geotransform = (x0, x_column * wider, x_row * taller, y0, y_column * wider, y_row * taller)
         return replace(self, geotransform=geotransform, shape=shape)
 
+    def on_own_axes(self, frame: MetricFrame) -> RasterLayout:
+        """The layout with `own_axes`, if its cells are rotated rectangles in the frame."""
+        _, x_column, x_row, _, y_column, y_row = self.geotransform
+        skew = abs(x_column * x_row + y_column * y_row) / abs(x_column * y_row - x_row * y_column)
+        rectangles = skew < 1e-6 and frame.shares(self.crs) and frame.x_scale == frame.y_scale
+        return replace(self, own_axes=rectangles and not self.aligned(frame))
+
+    @property
+    def turn(self) -> float:
+        _, x_column, _, _, y_column, _ = self.geotransform
+        return math.degrees(math.atan2(y_column, x_column)) if self.own_axes else 0.0
+
     def aligned(self, frame: MetricFrame) -> bool:
         """Whether the cells form a grid in the frame as they are."""
-        return frame.shares(self.crs) and self.geotransform[2] == self.geotransform[4] == 0
+        upright = self.geotransform[2] == self.geotransform[4] == 0
+        return frame.shares(self.crs) and (upright or self.own_axes)
 
     def blank_grid(self, frame: MetricFrame) -> Grid:
         """The frame's grid for this raster: its own cells if aligned, else ones as fine."""
         easting, northing = frame.to_frame(*self.outline(), self.crs)
         west, north = float(easting.min()), float(northing.max())
         if self.aligned(frame):
-            width = abs(self.geotransform[1]) * frame.x_scale
-            height = abs(self.geotransform[5]) * frame.y_scale
+            width = math.hypot(self.geotransform[1], self.geotransform[4]) * frame.x_scale
+            height = math.hypot(self.geotransform[2], self.geotransform[5]) * frame.y_scale
             return Grid.blank(self.shape, west, north, width, height)
         size = min(
             float(
@@ -96,7 +113,7 @@ class RasterLayout:
         # Cubic overshoot could make a depth negative.
         return grid.with_values(np.clip(sampled, np.nanmin(values), np.nanmax(values)))
 
-    def from_grid(self, grid: Grid, frame: MetricFrame) -> FloatArray:
+    def from_grid(self, grid: Grid, frame: MetricFrame, order: int = 1) -> FloatArray:
         own = self.blank_grid(frame)
         edges = [(each.west, each.south, each.east, each.north) for each in (own, grid)]
         coincide = np.allclose(edges[0], edges[1], rtol=0, atol=1e-4 * own.cell_size)
@@ -107,12 +124,13 @@ class RasterLayout:
             np.arange(self.shape[1]) + 0.5,
             np.arange(self.shape[0]) + 0.5,
         )
-        return grid.sample(easting, northing)
+        return grid.sample(easting, northing, order=order)
 
     def _flip(self, values: FloatArray) -> FloatArray:
-        return values[
-            :: -1 if self.geotransform[5] > 0 else 1, :: 1 if self.geotransform[1] > 0 else -1
-        ]
+        _, x_column, x_row, _, y_column, y_row = self.geotransform
+        if self.own_axes:
+            return values[:: -1 if x_column * y_row > x_row * y_column else 1]
+        return values[:: -1 if y_row > 0 else 1, :: 1 if x_column > 0 else -1]
 
 
 def _lattice(bounds: Bounds) -> Coordinates:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...core.arrays import FloatArray
 from ...core.errors import InputError
 from ...core.grid import Grid
 from ...core.memory import require_memory
@@ -38,6 +39,14 @@ def open_raster(run: Run, parameter: str) -> RasterSource:
     return RasterSource(layer)
 
 
+def read_cells(run: Run, parameter: str) -> FloatArray:
+    """The first band as it is stored, with NaN for nodata."""
+    source = open_raster(run, parameter)
+    rows, columns = source.layout.shape
+    values = source.read(1, (0, 0, columns, rows), 1)
+    return np.where(is_dummy(values), np.nan, values)
+
+
 def read_grid(
     run: Run,
     parameter: str,
@@ -46,10 +55,12 @@ def read_grid(
     bounds: Bounds | None = None,
     finest_cell: float = 0.0,
     all_bands: bool = False,
+    own_axes: bool = False,
 ) -> GridLayer:
     """Read a raster into `frame`, or into a frame chosen for it.
 
     For a large DEM, `bounds` limits the area read and `finest_cell` (m) averages finer cells.
+    `own_axes` spares a rotated raster its resampling, for work that needs no map positions.
     """
     source = open_raster(run, parameter)
     name, layout = source.name, source.layout
@@ -59,6 +70,8 @@ def read_grid(
         frame = choose_frame(run, name, layout.crs, x, y, raster=True)
     else:
         check_crs(run, name, layout.crs, x, y)
+    if own_axes:
+        layout = layout.on_own_axes(frame)
     window = layout.window(frame, bounds) if bounds else (0, 0, layout.shape[1], layout.shape[0])
     if min(window[2:]) < 1:
         raise InputError(f"'{name}' does not cover the data; check its extent and its CRS.")

@@ -5,14 +5,16 @@ from __future__ import annotations
 from enum import Enum
 from typing import Any
 
+import numpy as np
+
 from ....core.errors import InputError, naming
 from ....core.gravity import filters
 from ....core.grid import Grid
 from ....core.rounding import round_size
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
-from ...layers.raster_output import write_grid
-from ...layers.rasters import read_grid
+from ...layers.raster_output import write_raster
+from ...layers.rasters import GridLayer, read_grid
 from ...run import Run
 from ...styles.rasters import pseudocolour
 from ...styles.scales import DIVERGING, ERROR, FIELD, Scale
@@ -77,20 +79,18 @@ class GridFilter(Algorithm):
         ]
 
     def execute(self, run: Run) -> None:
-        layer, chosen = read_grid(run, "GRID"), list(Filter)[run.choice("FILTER")]
+        layer = read_grid(run, "GRID", own_axes=True)
+        chosen = list(Filter)[run.choice("FILTER")]
         lengths = _read_lengths(run, chosen, layer.grid)
         with naming(layer.name):
-            result = _apply(run, chosen, layer.grid, lengths)
+            result = _apply(run, chosen, layer, lengths)
         extent = " to ".join(f"{length:,g}" for length in lengths.values())
-        write_grid(
-            run,
-            "OUTPUT",
-            result,
-            layer.frame,
-            title=f"{chosen.value} ({extent} m)" if extent else chosen.value,
-            style=pseudocolour(_scale(chosen, result)),
-            layout=layer.layout,
-        )
+        title = f"{chosen.value} ({extent} m)" if extent else chosen.value
+        # Cubic resampling, where any is needed, keeps peaks but could overshoot a tilt of 90°.
+        values = layer.layout.from_grid(result, layer.frame, order=3)
+        values = np.clip(values, np.nanmin(result.values), np.nanmax(result.values))
+        style = pseudocolour(_scale(chosen, result))
+        write_raster(run, "OUTPUT", {title: values}, layer.layout, title=title, style=style)
 
 
 def _read_lengths(run: Run, chosen: Filter, grid: Grid) -> dict[str, float]:
@@ -120,19 +120,21 @@ def _read_lengths(run: Run, chosen: Filter, grid: Grid) -> dict[str, float]:
     return lengths
 
 
-def _apply(run: Run, chosen: Filter, grid: Grid, lengths: dict[str, float]) -> Grid:
-    progress = run.progress
+def _apply(run: Run, chosen: Filter, layer: GridLayer, lengths: dict[str, float]) -> Grid:
+    grid, progress = layer.grid, run.progress
     if chosen is Filter.UPWARD:
         return filters.upward_continuation(grid, lengths["HEIGHT"], progress=progress)
     if chosen is Filter.GRADIENT:
         return filters.horizontal_gradient(grid, progress=progress)
     if chosen is Filter.TILT:
         return filters.tilt(grid, progress=progress)
-    if lengths:
-        shortest, longest = lengths.get("MIN_WAVELENGTH"), lengths.get("MAX_WAVELENGTH")
-        return filters.band_pass(grid, shortest=shortest, longest=longest, progress=progress)
-    east, north, down = (int(chosen is way) for way in (Filter.EAST, Filter.NORTH, Filter.DOWN))
-    return filters.derivative(grid, east=east, north=north, down=down, progress=progress)
+    if chosen is Filter.DOWN:
+        return filters.derivative(grid, down=1, progress=progress)
+    if chosen in (Filter.EAST, Filter.NORTH):
+        azimuth = layer.layout.turn + (90 if chosen is Filter.EAST else 0)
+        return filters.slope_towards(grid, azimuth, progress=progress)
+    shortest, longest = lengths.get("MIN_WAVELENGTH"), lengths.get("MAX_WAVELENGTH")
+    return filters.band_pass(grid, shortest=shortest, longest=longest, progress=progress)
 
 
 def _scale(chosen: Filter, grid: Grid) -> Scale:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from ....core.errors import naming
 from ....core.gravity.regional import continued_regional, polynomial_regional
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
-from ...layers.raster_output import write_grid
-from ...layers.rasters import read_grid
+from ...layers.raster_output import write_raster
+from ...layers.rasters import read_cells, read_grid
 from ...run import Run
 from ...styles.rasters import pseudocolour
 from ...styles.scales import FIELD, Scale
@@ -53,7 +55,7 @@ class RegionalGrid(Algorithm):
         ]
 
     def execute(self, run: Run) -> None:
-        layer, height = read_grid(run, "GRID"), run.optional_number("HEIGHT")
+        layer, height = read_grid(run, "GRID", own_axes=True), run.optional_number("HEIGHT")
         with naming(layer.name):
             if run.choice("METHOD") == 1:
                 parts = continued_regional(layer.grid, height, progress=run.progress)
@@ -68,10 +70,14 @@ class RegionalGrid(Algorithm):
                     robust=run.flag("ROBUST"),
                     progress=run.progress,
                 )
-        residual, regional = parts.residual, parts.regional
-        for name, title, grid, scale in (
-            ("OUTPUT", "Residual", residual, Scale.about_zero(residual.values, "mGal")),
-            ("REGIONAL", "Regional", regional, Scale.spanning(regional.values, FIELD, "mGal")),
+        # Taken on the raster's own cells, the two parts add up even if it had to be resampled.
+        field = read_cells(run, "GRID")
+        regional = layer.layout.from_grid(parts.regional.filled(), layer.frame)
+        residual = field - regional
+        regional = np.where(np.isnan(field), np.nan, regional)
+        for name, title, values, scale in (
+            ("OUTPUT", "Residual gravity", residual, Scale.about_zero(residual, "mGal")),
+            ("REGIONAL", "Regional gravity", regional, Scale.spanning(regional, FIELD, "mGal")),
         ):
-            style, title = pseudocolour(scale), f"{title} gravity"
-            write_grid(run, name, grid, layer.frame, title=title, style=style, layout=layer.layout)
+            style = pseudocolour(scale)
+            write_raster(run, name, {title: values}, layer.layout, title=title, style=style)

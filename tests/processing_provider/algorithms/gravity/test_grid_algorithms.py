@@ -8,12 +8,15 @@ from support.qgis_app import refusal, run
 
 NORTH_UP = (500_000, 125, 0, 5_015_000, 0, -125)
 SOUTH_UP = (500_000, 125, 0, 5_000_000, 0, 125)
+# Cells of 125 m, turned by 37° and, with the rows the other way, by 127°.
+ROTATED = (496_000, 100, 75, 5_007_000, 75, -100)
+MIRRORED = (517_000, -75, -100, 5_003_000, 100, -75)
 
 
 def offsets(geotransform):
     rows, columns = np.indices((120, 160)) + 0.5
-    x, y = geotransform[0] + geotransform[1] * columns, geotransform[3] + geotransform[5] * rows
-    return x - 507_030, y - 5_005_540
+    x0, a, b, y0, c, d = geotransform
+    return x0 + a * columns + b * rows - 507_030, y0 + c * columns + d * rows - 5_005_540
 
 
 def raster_of(algorithm, tmp_path, **parameters):
@@ -22,7 +25,7 @@ def raster_of(algorithm, tmp_path, **parameters):
     return load_raster(output)
 
 
-@pytest.mark.parametrize("geotransform", [NORTH_UP, SOUTH_UP], ids=["north-up", "south-up"])
+@pytest.mark.parametrize("geotransform", [NORTH_UP, SOUTH_UP, ROTATED, MIRRORED])
 def test_filters_match_a_point_mass(tmp_path, geotransform):
     x, y = offsets(geotransform)
     truth = point_mass(x, y, 1000)
@@ -62,6 +65,17 @@ def test_regional_of_a_grid(tmp_path):
     found = raster_of("regionalgrid", tmp_path, GRID=grid, METHOD=1, HEIGHT=500)
     expected = point_mass(x, y, 1000).field - point_mass(x, y, 1500).field
     assert np.abs(found.values - expected).max() < 0.01
+
+
+@pytest.mark.parametrize(
+    ("geotransform", "crs"), [(ROTATED, UTM), ((15, 0.1, 0, -20, 0, -0.1), "EPSG:4326")]
+)
+def test_regional_and_residual_add_up_on_any_cells(tmp_path, geotransform, crs):
+    values = np.random.default_rng(0).normal(size=(120, 160))
+    values[40:50, 70:90] = np.nan
+    grid, regional = save_raster(tmp_path / "g.tif", values, geotransform, crs), tmp_path / "r.tif"
+    residual = raster_of("regionalgrid", tmp_path, GRID=grid, REGIONAL=regional).values
+    assert np.allclose(residual + load_raster(regional).values, values, atol=1e-5, equal_nan=True)
 
 
 def test_regional_of_stations_keeps_rows_without_a_value(tmp_path):
