@@ -6,7 +6,7 @@ from qgis.core import QgsVectorLayer
 
 from ...core.inversion.occam import TOLERANCE
 from . import Style
-from .mt import site_style
+from .mt import label_sites
 from .vectors import categorised, plain
 
 _MISFITS = {
@@ -29,7 +29,7 @@ def model_style(target: float) -> Style:
 
 def _labelled(markers: Style) -> Style:
     def apply(layer: QgsVectorLayer) -> None:
-        site_style()(layer)
         markers(layer)
+        label_sites(layer)
 
     return apply

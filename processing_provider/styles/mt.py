@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from qgis.core import (
     QgsFeatureRequest,
+    QgsPalLayerSettings,
     QgsProperty,
     QgsSymbolLayer,
     QgsVectorLayer,
+    QgsVectorLayerUtils,
 )
 
 from ...core.arrays import FloatArray, IntArray
@@ -41,9 +43,30 @@ def site_style() -> Style:
 
     def apply(layer: QgsVectorLayer) -> None:
         plain("#27496d", name="triangle", size="3", outline_color="#ffffff")(layer)
-        add_labels(layer, "site", 3.6)
+        label_sites(layer)
 
     return apply
+
+
+def label_sites(layer: QgsVectorLayer, offset: float = 3.6) -> None:
+    """Each site's name, `offset` mm above it.
+
+    Placing a label for every row takes a time that grows as their square, so one row stands for
+    its site. Once the layer is filtered or edited that row may be gone, and all rows are labelled.
+    """
+    add_labels(layer, "site", offset)
+    if layer.labeling() is None:
+        return
+    names, ids = (QgsVectorLayerUtils.getValues(layer, each)[0] for each in ("site", "$id"))
+    chosen = ", ".join(f"'{each}', 1" for each in dict(zip(map(str, names), ids)).values())
+    shown = (
+        f"layer_property(@layer, 'feature_count') <> {len(ids)} "
+        f"OR map_exist(map({chosen}), to_string($id))"
+    )
+    settings = layer.labeling().settings()
+    properties = settings.dataDefinedProperties()
+    properties.setProperty(QgsPalLayerSettings.Property.Show, QgsProperty.fromExpression(shown))
+    layer.labeling().setSettings(settings)
 
 
 def class_style(frequency: FloatArray, classes: IntArray) -> Style:
@@ -71,7 +94,7 @@ def class_style(frequency: FloatArray, classes: IntArray) -> Style:
             QgsFeatureRequest.OrderBy([QgsFeatureRequest.OrderByClause("frequency")])
         )
         renderer.setOrderByEnabled(True)
-        add_labels(layer, "site", _LARGEST_RING / 2 + 2)
+        label_sites(layer, _LARGEST_RING / 2 + 2)
 
     return apply
 

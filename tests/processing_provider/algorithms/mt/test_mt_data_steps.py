@@ -5,6 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 from qgis.core import (
     QgsCoordinateReferenceSystem,
+    QgsExpressionContext,
+    QgsExpressionContextUtils,
+    QgsPalLayerSettings,
     QgsProcessingFeatureSourceDefinition,
     QgsProject,
     QgsVectorLayer,
@@ -45,6 +48,22 @@ def test_import_gives_a_styled_point_per_site_and_frequency(tmp_path):
         assert_allclose(table[name], value, 1e-7, err_msg=name)
     layer = QgsVectorLayer(outcome["OUTPUT"])
     assert layer.crs().authid() == "EPSG:4326" and layer.labelsEnabled()
+
+
+def test_each_site_is_labelled_once_and_also_when_filtered(sites):
+    def labelled():
+        settings = sites.labeling().settings()
+        properties = settings.dataDefinedProperties()
+        shown = QgsPalLayerSettings.Property.Show
+        context = QgsExpressionContext(QgsExpressionContextUtils.globalProjectLayerScopes(sites))
+        for feature in sites.getFeatures():
+            context.setFeature(feature)
+            if properties.valueAsBool(shown, context, False)[0]:
+                yield feature["site"]
+
+    assert list(labelled()) == ["S0", "S1", "S2", "S3"]
+    sites.setSubsetString(f'"frequency" > {0.9 * FREQUENCY.max()}')
+    assert list(labelled()) == ["S0", "S1", "S2", "S3"]
 
 
 @pytest.mark.parametrize(("choice", "factor"), [(1, 1), (2, 4e-4 * np.pi), (3, 1000)])
