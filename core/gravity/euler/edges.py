@@ -23,6 +23,8 @@ _LEAST_PROMINENCE = 4.0
 _LEAST_SHARE = 0.25
 # The share of a window's reach within which its centre must lie from the peak.
 _NEAR = 0.5
+# So that one wide edge does not outvote all other sources.
+_MOST_WINDOWS = 12
 _MOST_ERROR = 0.5
 # Clusters nearer than this share of a window mark the same edge.
 _SAME_EDGE = 1 / 8
@@ -39,7 +41,8 @@ def find_edges(
     for cluster, (peak, width) in enumerate(_steepest(field), start=1):
         reach = max(round((window / step if window else width) / 2), 2)
         windows = solve_windows(gradient, (reach,), progress)
-        windows = windows.select(np.abs(windows.cells[0] - peak) <= max(_NEAR * reach, 1))
+        near = np.flatnonzero(np.abs(windows.cells[0] - peak) <= max(_NEAR * reach, 1))
+        windows = windows.select(near[:: near.size // _MOST_WINDOWS + 1])
         fit = windows.fit(gradient, np.full(len(windows), EDGE_INDEX + 1))
         place, depth = windows.cells[0] * step + fit.offset[0], fit.distance - field.height
         kept = (np.abs(place / step - peak) <= reach) & (fit.error < _MOST_ERROR * depth)

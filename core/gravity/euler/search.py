@@ -57,7 +57,7 @@ class Attempt:
     order: int
     height: float
     window: float
-    reason: str = "which leaves little noise"
+    reason: str = "to calm the noise"
 
     def beats(self, other: Attempt, share: float) -> bool:
         return self.sources.relative_error < share * other.sources.relative_error
@@ -97,7 +97,8 @@ def _higher(first: Attempt, survey: Survey, settings: EulerSettings, progress: P
             break
         part = progress.part(rung / _DOUBLINGS, (rung + 1) / _DOUBLINGS)
         rival = _attempt(survey, replace(settings, height=height), first.order, part)
-        if rival.beats(first, _WORTH_BLURRING) and rival.beats(best, 1):
+        deeper = rival.sources.median_depth > first.sources.median_depth
+        if deeper and rival.beats(first, _WORTH_BLURRING) and rival.beats(best, 1):
             best = replace(rival, reason="as that leaves much smaller errors")
     return best
 
@@ -257,7 +258,7 @@ def _explain(attempt: Attempt, survey: Survey, settings: EulerSettings, progress
             "The solutions fit poorly, so sources overlap or gridding has left bumps that pass "
             "for them; distrust depths that are less than the station spacing."
         )
-    depth = float(np.median(sources.depth))
+    depth = sources.median_depth
     if depth > attempt.window:
         progress.warn(
             f"The window of {attempt.window:,.0f} m is too small for the depth found "

@@ -41,6 +41,11 @@ class Sources:
         """The median of error over depth; infinite without solutions."""
         return float(np.median(self.error / self.depth)) if self.depth.size else np.inf
 
+    @property
+    def median_depth(self) -> float:
+        """0 without solutions."""
+        return float(np.median(self.depth)) if self.depth.size else 0.0
+
     def medians(self, values: FloatArray) -> FloatArray:
         """For each solution, the median of `values` over its cluster."""
         found = np.empty(values.size)
@@ -113,10 +118,15 @@ def _strong(fields: Fields, windows: Windows) -> BoolArray:
 
 
 def _crests(fields: Fields, reach: tuple[int, ...]) -> BoolArray:
-    """Where the total gradient is near a maximum, as it is over any source."""
+    """Where the total gradient is near a maximum, as it is over any source.
+
+    Those on the rim of the data come of the padding.
+    """
     squared = np.nan_to_num(sum(each**2 for each in fields.slopes))
     nearby = ndimage.maximum_filter(squared, [each // 2 * 2 + 1 for each in reach])
-    return np.asarray(fields.valid & (squared >= _CREST**2 * nearby))
+    inner = np.zeros(squared.shape, bool)
+    inner[tuple(slice((each + 1) // 3, -((each + 1) // 3)) for each in reach)] = True
+    return np.asarray(inner & fields.valid & (squared >= _CREST**2 * nearby))
 
 
 def _sound(

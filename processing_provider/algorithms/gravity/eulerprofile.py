@@ -20,7 +20,9 @@ class EulerProfile(Algorithm):
     HELP = f"""
     Finds the positions and depths of faults, dykes and other bodies under a gravity or magnetic
     profile, with no need for a density. Give stations, with or without a line, or a grid and a
-    line. The line should cross the strike squarely: at a slant, depths come out too great.
+    line. The line should cross the strike squarely: at a slant, depths come out too great. In
+    noisy data a wide, shallow body looks like a deep, compact one; both are then given, with a
+    warning.
 
     {EULER_HELP}"""
 

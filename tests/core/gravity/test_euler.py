@@ -124,6 +124,18 @@ def test_both_top_corners_of_the_block(step):
     assert list(index) == [-1, -1]
 
 
+@pytest.mark.parametrize("step", [100, 200, 500])
+def test_a_sills_index_marks_both_corners_too(step):
+    x = np.arange(-20_000, 20_001, float(step))
+    easting = clusters(solve(Profile.along_x(x, block(x)), structural_index=0))[0]
+    assert easting == pytest.approx([-4000, 4000], abs=1000)
+
+
+def test_a_long_body_leaves_no_stubs_on_the_rim():
+    grid = grid_of(lambda x, y: noisy(cylinder(x - 40 + 0 * y, 300), 0.005, 1), 51)
+    assert solve(grid).cluster.max() == 1
+
+
 @pytest.mark.parametrize("index", [None, 0])
 @pytest.mark.parametrize(("noise", "least"), [(0.01, 20), (0.05, 16)])
 def test_the_noisy_block_shows_both_corners(noise, least, index):

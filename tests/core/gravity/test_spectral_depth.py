@@ -78,8 +78,9 @@ def test_gaps_a_plane_and_oblong_cells_leave_the_depth():
 
 
 @pytest.mark.parametrize("step", [100, 250, 500, 1000])
-def test_the_block(step):
-    x = np.arange(-20_000, 20_001, float(step))
+@pytest.mark.parametrize("ends", [(-20_000, 20_001), (-20_000, 20_000), (-18_000, 18_001)])
+def test_the_block(ends, step):
+    x = np.arange(*ends, float(step))
     found = band(Profile.along_x(x, block(x)))
     assert abs(found.depth - 2000) < abs(found.depth_uncorrected - 2000)
     assert found.depth_low < 2000 < found.depth_high
