@@ -20,7 +20,7 @@ _OVERSHOOT = 0.22
 # The mean must turn back by this much to end a rise or a fall.
 _TURN = 0.15
 # The dip that a boundary is expected to have, and the ln ρ that its step is.
-_USUAL_DIP, _USUAL_STEP = 0.3, 3.0
+_USUAL_DIP, _USUAL_STEP = 0.3, 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,22 +57,30 @@ class LayeredSpace(ModelSpace):
     def size(self) -> int:
         return self.boundaries[-1].end
 
+    def levels(self, unknowns: FloatArray) -> FloatArray:
+        """(boundaries, columns) in metres. One that would cross the last pinches out against it."""
+        own = [each.levels(unknowns) for each in self.boundaries]
+        return np.minimum(np.maximum.accumulate(own), self.depths[-1])
+
     def log_resistivity(self, unknowns: FloatArray) -> FloatArray:
-        change = self.smooth(unknowns)
-        for each in self.boundaries:
-            change -= np.log1p(self._below(each, unknowns) * np.expm1(-each.step(unknowns)))
-        return within_range(self.base, change)
+        conductance = self._conductances(unknowns)[2].sum(axis=0)
+        return within_range(self.base, self.smooth(unknowns) - np.log(conductance))
 
     def tangent(self, unknowns: FloatArray) -> sparse.csr_matrix:
-        parts, (rows, columns) = [self.basis], self.base.shape
-        for each in self.boundaries:
-            below, gain = self._below(each, unknowns), np.expm1(-each.step(unknowns))
-            mixed = 1 + below * gain
-            cut = (below > 0) & (below < 1)
-            by_level = cut * gain / mixed * each.levels(unknowns) / np.diff(self.depths)[:, None]
+        (below, factors, layers), levels = self._conductances(unknowns), self.levels(unknowns)
+        total, (rows, columns) = layers.sum(axis=0), self.base.shape
+        cut = (below > 0) & (below < 1)
+        by_level = cut * np.diff(factors)[:, None, None] * levels[:, None]
+        by_level /= total * np.diff(self.depths)[:, None]
+        parts = [self.basis]
+        for index, each in enumerate(self.boundaries):
+            # It also moves the boundaries that are pinched against it.
+            moved = (by_level * (levels == each.levels(unknowns))[:, None]).sum(axis=0)
             in_rows = each.interpolation[np.tile(np.arange(columns), rows)]
-            parts.append(sparse.csr_matrix((below * (1 + gain) / mixed).reshape(-1, 1)))
-            parts.append(sparse.diags(by_level.ravel()) @ in_rows)
+            parts.append(
+                sparse.csr_matrix((layers[index + 1 :].sum(axis=0) / total).reshape(-1, 1))
+            )
+            parts.append(sparse.diags(moved.ravel()) @ in_rows)
         return sparse.hstack(parts, "csr")
 
     def prior(self) -> sparse.spmatrix:
@@ -83,22 +91,25 @@ class LayeredSpace(ModelSpace):
 
     def layers(self, unknowns: FloatArray, depths: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The mesh's cells, split at the boundaries."""
-        found = np.minimum([each.levels(unknowns) for each in self.boundaries], depths[-1])
+        found = self.levels(unknowns)
         levels = np.sort(np.r_[super().layers(unknowns, depths)[0], found], axis=0)
         middle = (levels[:-1] + levels[1:]) / 2
         rows = np.searchsorted(depths, middle) - 1
-        base, free, change = (
-            np.take_along_axis(each, rows, 0)
-            for each in (self.base, self.free, self.smooth(unknowns))
-        )
+        cells = rows, np.arange(rows.shape[1])
+        base, free, change = self.base[cells], self.free[cells], self.smooth(unknowns)[cells]
         for each, level in zip(self.boundaries, found):
             change += each.step(unknowns) * (free & (middle > level))
         return levels, within_range(base, change)
 
-    def _below(self, boundary: Boundary, unknowns: FloatArray) -> FloatArray:
-        """The share of each free cell that lies under the boundary."""
-        share = (self.depths[1:, None] - boundary.levels(unknowns)) / np.diff(self.depths)[:, None]
-        return np.clip(share, 0, 1) * self.free
+    def _conductances(self, unknowns: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Each cell's share under each boundary; each layer's factor on conductivity; and each
+        layer's part in each cell's factor. Fixed cells belong to the top layer.
+        """
+        under = self.depths[1:, None] - self.levels(unknowns)[:, None]
+        below = np.clip(under / np.diff(self.depths)[:, None], 0, 1) * self.free
+        factors = np.exp(-np.cumsum([0.0, *(each.step(unknowns) for each in self.boundaries)]))
+        shares = -np.diff(below, axis=0, prepend=1, append=0)
+        return below, factors, shares * factors[:, None, None]
 
 
 def with_boundaries(

@@ -44,7 +44,7 @@ def drawing_mesh(
         progress.check()
         ground = drawing.ground(distance)
         depths = _rows(outline, ground, sizes, refinement)
-        air = growing(depths[1], 1 + _AIR_GROWTH / refinement, np.ptp(distance) / 2)
+        air = growing(depths[1], 1 + _AIR_GROWTH / refinement, float(np.ptp(distance)) / 2)
         nodes = (air.size + depths.size) * distance.size
         if nodes <= MOST_NODES:
             if refinement < asked:
@@ -181,7 +181,7 @@ class _Sizes:
 
 
 def _sizes(drawing: Drawing, outline: _Outline, sites: FloatArray, frequency: FloatArray) -> _Sizes:
-    wave = float(outline.wave.min(initial=skin_depth(drawing.background, frequency.max())))
+    wave = float(outline.wave.min(initial=float(skin_depth(drawing.background, frequency.max()))))
     spacing = float(np.median(np.diff(sites))) if sites.size > 1 else math.inf
     detail = min(spacing / 6, _relief_scale(drawing) / 20)
     smallest = max(min(wave / 2, detail), min(detail / 2, 5 * wave))

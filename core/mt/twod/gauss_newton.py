@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ...arrays import FloatArray
 from ...inversion.statistics import rms
-from .history import History
+from .history import TOLERANCE, History
 from .linearised import SPAN, Linearised
 from .problem import Derivative, Problem, State
 from .settings import FitSettings, Rule
@@ -23,7 +23,6 @@ _CUTS = 4
 _SETTLED = 0.08
 # Active constraint balancing: the ratio of the greatest λ to the least.
 _BALANCE = 5.0
-_TETHER = 2.5
 
 
 def least_squares(
@@ -52,8 +51,7 @@ def iterate(
 
     It also stops once `patience` models have met the rule for λ, or at iteration `most`.
     `reweight` gives a factor on each difference in the roughness, and with a `ceiling` the
-    target misfit may not raise λ past it, nor far past cross-validation's choice.
-    Returns the last state and λ.
+    target misfit may not raise λ past it. Returns the last state and λ.
     """
     share, balance, arrivals = 1.0, np.ones(1), 0
     while not history.exhausted and history.iterations < most:
@@ -67,7 +65,9 @@ def iterate(
             linear = Linearised(problem, state, normal, roughness, weight, history.waiting)
         chosen, final = _choose_weight(linear, state, settings, cautious=share < 1)
         if ceiling and settings.seeks_target:
-            chosen = min(chosen, ceiling, _tether(linear))
+            # λ should follow the variance of the noise, which generous errors overstate.
+            allowed = ceiling * float(np.clip(state.rms / settings.target, 0.2, 1)) ** 2
+            chosen = min(chosen, max(allowed, weight / SPAN))
         step = linear.step(chosen)
         del linear, normal
         found = _descend(problem, state, step, chosen * roughness, min(2 * share, 1), history)
@@ -149,18 +149,12 @@ def _choose_weight(
         wanted = float(weights[scores <= 1.005 * scores.min()][-1])
     else:
         wanted = reaching(0.997 * settings.target)
-        if state.rms < settings.target and linear.weight < wanted < 0.99 * weights[-1]:
+        if state.rms < TOLERANCE * settings.target and linear.weight < wanted < 0.99 * weights[-1]:
             # Smoothing a model that fits costs more misfit than the linear problem says.
             wanted = math.sqrt(wanted * linear.weight)
     if wanted > SPAN * linear.weight:
         return SPAN * linear.weight, False
     return max(wanted, gentle, weights[0]), wanted >= max(gentle, weights[0])
-
-
-def _tether(linear: Linearised) -> float:
-    """The greatest λ allowed: a multiple of that which cross-validation chooses."""
-    weights = linear.weight * np.geomspace(0.25, 3, 25)
-    return float(weights[linear.cross_validation(weights / _TETHER).argmin()])
 
 
 def _balanced(problem: Problem, resolution: FloatArray) -> FloatArray:

@@ -111,6 +111,11 @@ def invert_2d(
         cancelled = True
     best = history.best() if fit.seeks_target or cancelled else history.iterations
     result = gather(problem, grid, line, history, best, strike, model.max_depth, cancelled)
+    if fit.method == Method.SHARP and (best < history.stage_start or not history.stage):
+        progress.warn(
+            "No sharp model fitted nearly as well within the iterations made, so this is the "
+            "smooth one; allow more iterations, or fewer boundaries."
+        )
     _conclude(result, fit, history, progress)
     return result
 

@@ -67,7 +67,9 @@ def line_mesh(
     elevation = np.pad(elevation, padding.size, mode="edge")
     first = round_size(min(_least_wave(data) / 6, width / 2))
     depth = max(min(1.5 * float(waves.max()), max(length, 4 * float(waves.min()))), 8 * first)
-    depths = _depths(first, min(depth, max(length / 2, 8 * first)), reach + 5 * np.ptp(elevation))
+    depths = _depths(
+        first, min(depth, max(length / 2, 8 * first)), reach + 5 * float(np.ptp(elevation))
+    )
     air = growing(max(first, width / 4), _AIR_GROWTH, reach)
     mesh = Mesh(distance, elevation, np.r_[-air[::-1], depths], sites + padding.size)
     progress.note(

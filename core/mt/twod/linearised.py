@@ -18,7 +18,9 @@ _KRYLOV_STEPS = 10
 # freedom twice restrains it.
 _INFLATION = 2.0
 # Outweighs the rounding of the single-precision JᵀJ. It shortens steps, and biases no model.
-_STEP_DAMPING = 1e-5
+_STEP_DAMPING = 2e-5
+# Holds still what nothing else does, such as a boundary that has pinched out everywhere.
+_UNSEEN = 50.0
 
 
 class Linearised:
@@ -38,7 +40,7 @@ class Linearised:
     ) -> None:
         self.weight, self._state, self._count = weight, state, problem.data.count
         self._roughness = roughness
-        self._extra = problem.prior + sparse.diags(_STEP_DAMPING * normal.diagonal())
+        self._extra = problem.prior + sparse.diags(_STEP_DAMPING * (normal.diagonal() + _UNSEEN))
         matrix, entries = normal.copy(), (weight * roughness + self._extra).tocoo()
         matrix[entries.row, entries.col] += entries.data
         progress.check()
@@ -57,7 +59,7 @@ class Linearised:
         """The RMS that the step would reach if the problem were linear."""
         step = self._coordinates(weight)
         squares = self._state.squares - step @ (2 * self._descent - self._data_part @ step)
-        return float(np.sqrt(max(squares, 0) / self._count))
+        return float(np.sqrt(max(float(squares), 0) / self._count))
 
     @cached_property
     def resolution(self) -> FloatArray:

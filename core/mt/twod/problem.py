@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from enum import Enum
@@ -21,6 +22,8 @@ from .solver import TE, TIPPER, TM, solve
 
 # The expected spread of static shifts, in ln ρ: a factor of about 1.6.
 _SHIFT_DEVIATION = 0.5
+# Decades between the frequencies whose Jacobians are computed.
+_JACOBIAN_SPACING = 0.45
 _PARTS = {TE: [TE, TIPPER], TM: [TM]}
 
 
@@ -36,7 +39,8 @@ class Derivative(Enum):
 class State:
     """A model's `unknowns` (the space's, then any static shifts) and how it fits.
 
-    With J the derivative of the data over their errors, and r the residual:
+    With J the derivative of the data over their errors, and r the residual (only Jᵀr is exact;
+    see `Problem.pooled_weight`):
     descent: Jᵀr. coverage: the diagonal of JᵀJ. curvature: the row sums of |J|ᵀ|J|.
     jacobian: J in single precision, as blocks that lack the columns of deeper unknowns.
     """
@@ -46,10 +50,10 @@ class State:
     predicted: ComplexArray
     squares: float
     rms: float
+    jacobian: list[FloatArray] | None
     descent: FloatArray
     coverage: FloatArray | None = None
     curvature: FloatArray | None = None
-    jacobian: list[FloatArray] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,10 +103,27 @@ class Problem:
         return float(max(coverage * min(state.rms, 10.0) / 2, 1e-3))
 
     @cached_property
+    def pooled_weight(self) -> FloatArray:
+        """The data's weights, gathered on the few frequencies whose Jacobians are computed.
+
+        Sensitivities change slowly with frequency, so these give nearly the whole of JᵀJ. The
+        gradient is exact, and so the minimum is the same.
+        """
+        decades = np.log10(self.data.frequency)
+        count = math.ceil(np.ptp(decades) / _JACOBIAN_SPACING) + 1
+        marks = np.linspace(decades[0], decades[-1], count)
+        chosen = np.abs(decades - marks[:, None]).argmin(axis=1)
+        nearest = chosen[np.abs(decades[chosen] - decades[:, None]).argmin(axis=1)]
+        squares = np.zeros_like(self.data.weight)
+        np.add.at(squares, nearest, self.data.weight**2)
+        return np.sqrt(squares)
+
+    @cached_property
     def solutions(self) -> list[tuple[int, int]]:
         """The index of the frequency, and the mode, of each solution that the data need."""
-        pairs = [(row, mode) for row in range(self.data.frequency.size) for mode in (TE, TM)]
-        return [(row, mode) for row, mode in pairs if self.data.weight[row, _PARTS[mode]].any()]
+        weight = self.data.weight + self.pooled_weight
+        pairs = [(row, mode) for row in range(len(weight)) for mode in (TE, TM)]
+        return [(row, mode) for row, mode in pairs if weight[row, _PARTS[mode]].any()]
 
     def evaluate(self, unknowns: FloatArray, derivative: Derivative, progress: Progress) -> State:
         """One factorisation per frequency and mode gives both the response and `derivative`."""
@@ -115,6 +136,7 @@ class Problem:
                 mode,
                 observed[row, _PARTS[mode]].ravel(),
                 data.weight[row, _PARTS[mode]].reshape(-1, 2),
+                self.pooled_weight[row, _PARTS[mode]].reshape(-1, 2),
             )
             for row, mode in self.solutions
         ]
@@ -136,7 +158,7 @@ class Problem:
         squares = float(np.sum(residual**2))
         blocks = [each[2] for each in answers] if derivative == Derivative.JACOBIAN else None
         rms = float(np.sqrt(squares / data.count))
-        return State(self.space, unknowns, predicted, squares, rms, *sums, jacobian=blocks)
+        return State(self.space, unknowns, predicted, squares, rms, blocks, *sums)
 
     def normal_matrix(self, blocks: list[FloatArray], progress: Progress) -> FloatArray:
         """JᵀJ from the blocks of a state."""
@@ -154,7 +176,7 @@ class Problem:
         if self.static_shifts:
             sites = self.data.distance.size
             for (row, mode), block in zip(self.solutions, blocks):
-                slope = self.data.weight[row, mode, :, 0] / 2
+                slope = self.pooled_weight[row, mode, :, 0] / 2
                 used = np.flatnonzero(slope)
                 shifts = size + mode * sites + used
                 matrix[shifts, : block.shape[1]] += slope[used, None] * block[: used.size]
@@ -169,6 +191,7 @@ class _Task:
     mode: int
     observed: ComplexArray
     weight: FloatArray
+    pooled_weight: FloatArray
 
 
 def _solve_task(
@@ -180,22 +203,20 @@ def _solve_task(
 ) -> tuple[ComplexArray, FloatArray, FloatArray]:
     """The response, this task's share of a state's sums, and its block of the Jacobian."""
     fields = solve(mesh, resistivity, task.frequency, task.mode)
-    real, imaginary = task.weight.T
+    real, imaginary = task.weight.T**2
     difference = task.observed - fields.response
+    descent = fields.gradient(real * difference.real - 1j * imaginary * difference.imag, gather)
     if derivative == Derivative.GRADIENT:
-        mixture = real**2 * difference.real - 1j * imaginary**2 * difference.imag
-        descent = fields.gradient(mixture, gather)[None]
-        return fields.response, descent, np.empty(0)
-    used = np.flatnonzero(real)
-    rows = fields.jacobian(used, gather)
-    block = np.vstack([real[used, None] * rows.real, imaginary[used, None] * rows.imag])
-    residual = np.r_[(real * difference.real)[used], (imaginary * difference.imag)[used]]
+        return fields.response, descent[None], np.empty((0, 0))
+    used = np.flatnonzero(task.pooled_weight[:, 0])
+    rows = fields.jacobian(used, gather) if used.size else np.empty((0, descent.size))
+    block = np.r_[
+        task.pooled_weight[used, :1] * rows.real, task.pooled_weight[used, 1:] * rows.imag
+    ]
     size = np.abs(block)
-    sums = np.array(
-        [residual @ block, np.einsum("ij,ij->j", block, block), size.sum(axis=1) @ size]
-    )
+    sums = np.array([descent, np.einsum("ij,ij->j", block, block), size.sum(axis=1) @ size])
     if derivative == Derivative.COLUMNS:
-        return fields.response, sums, np.empty(0)
+        return fields.response, sums, np.empty((0, 0))
     # Products of numbers this small would be subnormal, which is very slow.
     block[size < 1e-12] = 0
     width = np.flatnonzero(sums[1]).max(initial=0) + 1

@@ -79,8 +79,8 @@ def _focusing(state: State) -> FloatArray:
 
 def _description(space: LayeredSpace, unknowns: FloatArray, grid: LineMesh) -> str:
     parts = []
-    for each in space.boundaries:
-        step, depth = each.step(unknowns), np.median(each.levels(unknowns)[grid.columns])
+    for each, levels in zip(space.boundaries, space.levels(unknowns)):
+        step, depth = each.step(unknowns), np.median(levels[grid.columns])
         way = "rises" if step > 0 else "falls"
         parts.append(f"about {depth:,.0f} m down it {way} {math.exp(abs(step)):.3g} times")
     return f"The resistivity steps across sharp boundaries: {'; '.join(parts)}."

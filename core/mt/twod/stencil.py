@@ -15,7 +15,7 @@ _SMALLEST_PART = 6
 _LARGEST_CACHED = 30_000
 
 
-def assemble(cells: ComplexArray) -> ComplexArray:
+def assemble(cells: np.ndarray) -> np.ndarray:
     """Cell matrices (4, 4, rows, columns) as each node's weights on its 3 × 3 neighbours."""
     rows, columns = cells.shape[2:]
     stencil = np.zeros((3, 3, rows + 1, columns + 1), cells.dtype)

@@ -35,7 +35,7 @@ class MtInversion2d(Algorithm):
 
     Start with least squares: it gives the smoothest section that fits. A smooth section blurs a
     boundary, and puts the top of a resistor too deep. To measure such a depth choose sharp
-    boundaries, then run 'Horizon from a section' on the result.
+    boundaries, then run 'Horizon along a section' on the result.
 
     The method assumes that the geology does not change along strike, and that the line crosses
     it squarely. You are warned when the line is oblique or the data look 3D. A thin resistive
@@ -43,7 +43,7 @@ class MtInversion2d(Algorithm):
 
     An RMS misfit of 1 means that the data are fitted to their errors. If it stays well above 1,
     find the worst sites in the report, then mask them, solve for static shifts or raise the error
-    floors. A line of 60 sites and 40 frequencies takes one to three minutes.
+    floors. A line of 60 sites and 40 frequencies takes a minute or so.
     """
 
     def declare(self) -> list[Any]:

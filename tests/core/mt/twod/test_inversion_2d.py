@@ -68,6 +68,12 @@ def test_the_rms_is_that_of_the_predicted_data(smooth):
     assert smooth.rms == pytest.approx(1, abs=0.03)
 
 
+def test_a_sharp_run_that_ends_while_still_smooth_says_so():
+    log = Recorder()
+    invert(method=Method.SHARP, max_iterations=1, progress=log)
+    assert "this is the smooth one" in log.warnings[0]
+
+
 def test_the_sharp_method_measures_the_block():
     column = invert(method=Method.SHARP).section.sample(2500, -np.arange(5.0, 2000, 10))
     top = 10 * np.argmax(column < np.sqrt(5 * 100))
@@ -205,11 +211,16 @@ def test_a_cancelled_run_can_keep_its_best_model(method):
 
 
 @pytest.mark.parametrize("method", list(Method))
-def test_a_fit_out_of_reach_ends_early_with_a_warning(method):
-    log = Recorder()
-    result = invert(method=method, target=0.05, progress=log)
-    assert "above the target" in log.warnings[-1]
-    assert result.rms < 1 and np.ptp(np.log10(result.section.values)) < 7
+def test_outliers_and_shifts_that_nothing_fits_still_give_a_section(method):
+    random, log = np.random.default_rng(0), Recorder()
+    spikes = np.where(random.random((8, 6, 1, 1)) < 0.08, 4, 1)
+    soundings = [
+        scaled(replace(each, impedance=each.impedance * spike), *np.exp(random.normal(0, 0.25, 2)))
+        for each, spike in zip(LINE.soundings, spikes)
+    ]
+    result = invert(soundings, method=method, progress=log)
+    assert "above the target" in log.warnings[-1] and result.rms < 0.7 * result.misfits[0]
+    assert result.iterations < FitSettings(method).iterations
 
 
 def test_what_the_data_cannot_see_is_faded():

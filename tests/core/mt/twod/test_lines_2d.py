@@ -14,9 +14,9 @@ def oil():
     return oil_line(30, 10, refinement=0.5)
 
 
-def invert(line, fit):
+def invert(line, fit, data=None):
     settings = {"model": ModelSettings(cell_size=200.0), "fit": fit, "progress": Recorder()}
-    return invert_2d(line.soundings, line.distance, **settings)
+    return invert_2d(line.soundings, line.distance, data=data, **settings)
 
 
 @pytest.mark.parametrize(
@@ -38,8 +38,13 @@ def test_each_smooth_method_fits_the_oil_line(oil, fit):
     assert np.abs(result.section.ground - oil_ground(result.section.distance))[2:-2].max() < 20
 
 
-def test_sharp_boundaries_find_the_top_of_the_reservoir(oil):
-    result = invert(oil, FitSettings(Method.SHARP))
+def test_sharp_boundaries_find_the_top_of_the_reservoir():
+    # An eighth of the full line's data hold as much as it does if their noise is √8 times less.
+    line, floors = (
+        oil_line(30, 10, noise=1.8, refinement=0.5),
+        DataSettings(rho_floor=0, phase_floor=0),
+    )
+    result = invert(line, FitSettings(Method.SHARP), floors)
     assert result.rms < 1.05
     assert np.abs(crest_errors(result.section)).max() < 0.1
 

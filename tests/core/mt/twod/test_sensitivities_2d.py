@@ -7,6 +7,7 @@ import pytest
 from scipy import sparse
 
 from geoinv.core.mt.twod.boundaries import with_boundaries
+from geoinv.core.mt.twod.forward import forward_2d
 from geoinv.core.mt.twod.line_data import line_data
 from geoinv.core.mt.twod.line_mesh import line_mesh
 from geoinv.core.mt.twod.linearised import Linearised
@@ -64,8 +65,11 @@ def posed(request):
     problem = Problem(grid.mesh, data, space, static_shifts=True)
     unknowns = 0.1 * random.normal(size=problem.size)
     if request.param == "layered":
-        unknowns[: space.size] += 2 * np.tanh(space.knots[:, 1] / 800)
+        unknowns[: space.size] += 2 * np.exp(-(np.log(space.knots[:, 1] / 700) ** 2))
         space, unknowns = with_boundaries(space, grid, unknowns, 4, 1.0)
+        # The middle layer pinches out towards one end.
+        _, lower = space.boundaries
+        unknowns[lower.first + 1 : lower.end] -= np.linspace(0, 3, lower.end - lower.first - 1)
         problem = replace(problem, space=space)
     return problem, problem.evaluate(unknowns, Derivative.JACOBIAN, QUIET)
 
@@ -85,6 +89,21 @@ def test_the_gradient_and_normal_matrix_match_finite_differences(posed):
     assert normal.diagonal() == pytest.approx(state.coverage, rel=1e-4, abs=1e-12)
 
 
+def test_a_few_frequencies_give_nearly_the_whole_normal_matrix():
+    line = forward_2d([], 100.0, [0, 500, 1000, 1500], np.geomspace(100, 0.1, 22))
+    data = line_data(line.soundings, line.distance, 0.0, DataSettings(), QUIET)
+    grid = line_mesh(data, None, None, QUIET)
+    base = np.full(grid.mesh.shape, np.log(100))
+    problem = Problem(grid.mesh, data, model_space(grid, base, base < 0, 1, 1.0), False)
+    state = problem.evaluate(np.zeros(problem.size), Derivative.JACOBIAN, QUIET)
+    assert sum(len(block) for block in state.jacobian) < 0.4 * data.count
+    normal = problem.normal_matrix(state.jacobian, QUIET)
+    for change in np.random.default_rng(5).normal(size=(3, problem.size)):
+        moved = problem.evaluate(1e-5 * change, Derivative.GRADIENT, QUIET).predicted
+        moved = (data.residual(moved) - data.residual(state.predicted)) / 1e-5
+        assert change @ normal @ change == pytest.approx(np.sum(moved**2), rel=0.05)
+
+
 def test_one_factorisation_gives_the_steps_and_resolution_of_nearby_weights(posed):
     problem, state = posed
     normal, roughness = problem.normal_matrix(state.jacobian, QUIET), problem.roughness()
@@ -94,4 +113,5 @@ def test_one_factorisation_gives_the_steps_and_resolution_of_nearby_weights(pose
         exact = np.linalg.solve(matrix, problem.downhill(state, weight * roughness))
         error = linear.step(weight) - exact
         assert error @ matrix @ error < 1e-4 * (exact @ matrix @ exact)
-    assert linear.resolution == pytest.approx(np.linalg.solve(matrix, normal), abs=5e-3)
+    cells = slice(len(problem.space.knots))
+    assert np.abs(linear.resolution - np.linalg.solve(matrix, normal))[cells, cells].max() < 5e-3

@@ -77,7 +77,7 @@ def test_all_outputs_of_an_inversion(folder, tmp_path):
     assert np.std(np.log(predicted["rho_yx"] / observed["rho_yx"])) < 0.13
     assert predicted["geometry"][-1].distance(observed["geometry"][-1]) < 0.01
     page = outputs["REPORT"].read_text(encoding="utf-8")
-    assert page.count("<img") == 7 and "TM shift factor" in page and "S08" in page
+    assert page.count("<img") == 8 and "TM shift factor" in page and "S08" in page
 
 
 def test_tm_alone_by_conjugate_gradients_has_a_report(folder, tmp_path):
