@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..arrays import FloatArray
+from ..parallel import thread_count
 from ..stations import Stations
 
 _NEIGHBOURS = 12
@@ -14,25 +15,33 @@ _LEAST_RATIO = 12.0
 _FEWEST_STATIONS = 100
 
 
-def spike_sizes(stations: Stations, errors: FloatArray) -> FloatArray:
+def spike_sizes(
+    stations: Stations, errors: FloatArray, *, fewest: int = _FEWEST_STATIONS
+) -> FloatArray:
     """How far (mGal) each spike is from the plane through its neighbours; 0 for the rest.
 
     A spike is far beyond both its own error and the neighbours' scatter about that plane.
-    In a sparse survey a real anomaly may have one station only, so none is a spike there.
+    Among under `fewest` stations a real anomaly may have one only, so none is a spike there.
     """
-    if len(stations) < _FEWEST_STATIONS:
-        return np.zeros(len(stations))
-    points = stations.points
-    distances, nearest = KDTree(points).query(points, _NEIGHBOURS + 1)
+    sizes = np.zeros(len(stations))
+    if len(stations) < fewest:
+        return sizes
+    points, values = stations.points, stations.values
+    tree = KDTree(points, balanced_tree=False)
+    # Most readings are cleared by their two nearest neighbours, for far less work.
+    steps = np.abs(values[tree.query(points, 3, workers=thread_count())[1]] - values[:, None])
+    suspects = np.flatnonzero(steps.max(axis=1) > _LEAST_RATIO / 2 * errors)
+    distances, nearest = tree.query(points[suspects], _NEIGHBOURS + 1)
     # Among repeated stations, a station need not come first in its own list.
-    itself = nearest == np.arange(len(points))[:, None]
+    itself = nearest == suspects[:, None]
     nearest = np.where(itself, nearest[:, :1], nearest)[:, 1:]
-    offsets = (points[nearest] - points[:, None]) / (distances[:, -1, None, None] + 1e-9)
+    offsets = (points[nearest] - points[suspects, None]) / (distances[:, -1, None, None] + 1e-9)
     design = np.dstack([np.ones(nearest.shape), offsets])
     inverse = np.linalg.inv(design.swapaxes(1, 2) @ design + np.diag([0, 1e-6, 1e-6]))
-    others = (stations.values[nearest] - stations.values[:, None])[..., None]
+    others = (values[nearest] - values[suspects, None])[..., None]
     plane = inverse @ (design.swapaxes(1, 2) @ others)
     scatter = np.sqrt(np.sum((others - design @ plane) ** 2, axis=(1, 2)) / (_NEIGHBOURS - 3))
-    expected = np.maximum(errors, scatter) * np.sqrt(1 + inverse[:, 0, 0])
+    expected = np.maximum(errors[suspects], scatter) * np.sqrt(1 + inverse[:, 0, 0])
     size = np.abs(plane[:, 0, 0])
-    return np.where(size > _LEAST_RATIO * expected, size, 0.0)
+    sizes[suspects] = np.where(size > _LEAST_RATIO * expected, size, 0.0)
+    return sizes

@@ -21,21 +21,26 @@ def station_fit_output() -> Any:
 
 
 def write_station_fit(
-    run: Run, frame: MetricFrame, data: Grid | Stations, predicted: FloatArray
+    run: Run, frame: MetricFrame, data: Grid | Stations, predicted: FloatArray, **maps: Grid
 ) -> None:
-    """`predicted` has the shape of the data's values; a grid gives a point for each cell."""
+    """`predicted` has the shape of the data's values; a grid gives a point for each cell.
+
+    Each of `maps` adds a field with its value at the point.
+    """
     if not run.wants("STATION_FIT"):
         return
     if isinstance(data, Grid):
         predicted, data = predicted[data.valid], Stations.from_grid(data)
     residual = data.values - predicted
+    columns = {"observed": data.values, "predicted": predicted, "residual": residual}
+    columns |= {name: grid.sample(data.easting, data.northing) for name, grid in maps.items()}
     write_points(
         run,
         "STATION_FIT",
         frame,
         data.easting,
         data.northing,
-        {"observed": data.values, "predicted": predicted, "residual": residual},
+        columns,
         title="Fit at the stations",
         style=graduated("residual", Scale.about_zero(residual, "mGal")),
     )

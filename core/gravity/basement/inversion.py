@@ -25,7 +25,6 @@ from .methods import Bott, GaussNewton, Method
 from .options import BasementOptions
 from .result import Basement, Findings, gather
 from .setting import Setting, build_problem, check_sign, noise_of_means
-from .spikes import without_spikes
 from .survey import Survey, lay_survey, resample
 from .svd import SingularValues, is_small, require_small
 from .wells import WellFit, depth_at, judge, omitted_depths, tie, usable_wells
@@ -62,7 +61,7 @@ def invert_setting(
     data: Grid | Stations, setting: Setting, executor: Executor | None, progress: Progress
 ) -> Basement:
     """The part that maps and profiles share."""
-    survey, options = without_spikes(setting.survey, setting.noise, progress), setting.options
+    survey, options = setting.survey.without_spikes(setting.noise, progress), setting.options
     method = _choose_method(survey, options, progress)
     wells = usable_wells(setting.geology, survey, progress)
     if options.fit_contrast and (wells is None or not wells.reached.any()):

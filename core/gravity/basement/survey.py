@@ -18,10 +18,14 @@ from ...progress import Progress
 from ...rounding import round_size
 from ...stations import Stations
 from ..sampling import survey_sampling
+from ..spikes import spike_sizes
 
 _FEWEST_DATA = 4
 _BYTES_PER_CELL = 1000.0
 _MOST_AUTOMATIC_CELLS = 250_000
+_PLAUSIBLE_SCATTER = 0.008
+_FEWEST_FOR_SPIKES = 30
+_DOUBT = 1000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +61,22 @@ class Survey:
 
     def data(self) -> Grid | Stations:
         return self._placed(self.stations.values) if self.gridded else self.stations
+
+    def without_spikes(self, noise: float, progress: Progress) -> Survey:
+        """With almost no weight on wild readings, which a basin could fit only with a spike."""
+        values = self.stations.values
+        span = float(np.ptp(np.percentile(values, [0.5, 99.5])))
+        scatter = np.full(values.size, max(noise / 2, _PLAUSIBLE_SCATTER * span))
+        sizes = spike_sizes(self.stations, scatter, fewest=_FEWEST_FOR_SPIKES)
+        if not sizes.any():
+            return self
+        progress.warn(
+            "Lone readings that differ wildly from all their neighbours are not fitted, and show "
+            f"in the residual: {np.count_nonzero(sizes):,}, of which the worst is "
+            f"{values[sizes.argmax()]:.4g} mGal."
+        )
+        doubted = replace(self.stations, error=np.where(sizes, _DOUBT, 1) / np.sqrt(self.weights))
+        return Survey.over(self.mesh, doubted, self.covered, gridded=self.gridded)
 
     def coarsened(self, factor: int) -> Survey:
         """The means of the data in cells `factor` times as large; `error` is 1 for one datum."""

@@ -25,12 +25,11 @@ from ...layers.points import read_stations
 from ...layers.raster_layout import Bounds, RasterLayout
 from ...layers.raster_output import write_grid
 from ...layers.rasters import read_grid
-from ...layers.vector_output import write_points
+from ...layers.station_fit import station_fit_output, write_station_fit
 from ...reports.basement import write_map_report
 from ...run import Run
 from ...styles.rasters import pseudocolour
 from ...styles.scales import DEPTH, ELEVATION, ERROR, FIELD, Scale
-from ...styles.vectors import graduated
 
 GEOLOGY_HELP = """Other layers settle what gravity leaves open. With outcrop polygons a Bouguer
     anomaly can go straight in. Wells are honoured and can calibrate the contrast, faults let the
@@ -172,12 +171,11 @@ def map_outputs(*more: Any) -> list[Any]:
         ("UNCERTAINTY", "Depth uncertainty", "One standard deviation (m). It takes some time."),
         ("REGIONAL", "Regional field", "The basement's own field (mGal), from outcrop or wells."),
     ]
-    fit_tip = "Points with the observed and predicted anomaly and the residual (mGal)."
     return [
         p.raster_output("OUTPUT", "Depth to basement", "Metres below the ground."),
         *(p.raster_output(*each, optional=True) for each in rasters),
         *more,
-        p.vector_output("STATION_FIT", "Fit at the stations", fit_tip, "point", optional=True),
+        station_fit_output(),
         p.report_output(),
         *number_outputs(),
     ]
@@ -209,7 +207,7 @@ def invert_map(run: Run, method: str, title: str) -> None:
             data, law, geology=geology, options=options, progress=run.progress.part(0, 0.9)
         )
     _write_rasters(run, model, frame, layout)
-    _write_station_fit(run, model, frame)
+    write_station_fit(run, frame, model.observed, model.fitted, depth=model.depth)
     set_numbers(run, model)
     if run.wants("REPORT"):
         write_map_report(run, f"{title}: {name}", model, geology)
@@ -235,24 +233,5 @@ def _write_rasters(
             scale = (
                 Scale.spanning(values, palette, unit) if palette else Scale.about_zero(values, unit)
             )
-            write_grid(
-                run, name, grid, frame, title=title, style=pseudocolour(scale), layout=layout
-            )
-
-
-def _write_station_fit(run: Run, model: Basement, frame: MetricFrame) -> None:
-    if not run.wants("STATION_FIT"):
-        return
-    data, fitted = model.observed, model.fitted
-    if isinstance(data, Grid):
-        fitted = fitted[data.valid]
-        data = Stations.from_grid(data)
-    columns = {
-        "observed": data.values,
-        "predicted": fitted,
-        "residual": data.values - fitted,
-        "depth": model.depth.sample(data.easting, data.northing),
-    }
-    style = graduated("residual", Scale.about_zero(columns["residual"], "mGal"))
-    place = (frame, data.easting, data.northing)
-    write_points(run, "STATION_FIT", *place, columns, title="Fit at the stations", style=style)
+            style = pseudocolour(scale, clear_zero=name == "OUTPUT")
+            write_grid(run, name, grid, frame, title=title, style=style, layout=layout)
