@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 from pathlib import Path
 from typing import Any
 
@@ -52,7 +51,8 @@ class GeoInvProvider(QgsProcessingProvider):
 
 def _load(module_name: str) -> Algorithm:
     try:
-        module = importlib.import_module(module_name)
+        # QGIS unloads only the modules that it saw pass through __import__.
+        module = __import__(module_name, fromlist=["__name__"])
     except Exception as error:  # A package built for another numpy fails in many ways.
         advice = f"This algorithm could not be loaded ({error!r}); reinstall GeoInv and scipy."
         if isinstance(error, ImportError) and (error.name or "").startswith(_THIRD_PARTY):

@@ -15,9 +15,10 @@ import traceback
 from pathlib import Path
 
 import processing
+import qgis.utils
 from qgis.core import QgsApplication, QgsMapSettings, QgsProject, QgsRasterLayer, QgsVectorLayer
 from qgis.PyQt.QtCore import QEventLoop, Qt, QTimer, QUrl
-from qgis.PyQt.QtWidgets import QDockWidget, QMenu, QTextEdit
+from qgis.PyQt.QtWidgets import QApplication, QDockWidget, QMenu, QMessageBox, QTextEdit
 from qgis.utils import iface, plugins
 
 folder = Path.home()
@@ -148,8 +149,20 @@ def save_report(path, name):
     view.close()
 
 
+def dismiss_questions():
+    """Nobody is there to answer a message box, so it fails the step."""
+    box = QApplication.activeModalWidget()
+    if isinstance(box, QMessageBox):
+        failures.append(f"QGIS asked: {box.text()}")
+        box.reject()
+
+
 def main():
-    sys.excepthook = lambda *error: failures.extend(traceback.format_exception(*error))
+    watch = QTimer(timeout=dismiss_questions)
+    watch.start(1000)
+    sys.excepthook = qgis.utils.showException = lambda *error, **_: failures.extend(
+        traceback.format_exception(*error[:3])
+    )
     iface.mainWindow().setGeometry(0, 0, 1500, 900)
     plan = json.loads((folder / "plan.json").read_text())
     for name, step in plan.items() if isinstance(plan, dict) else enumerate(plan):

@@ -31,7 +31,7 @@ def conjugate_gradients(
     """
     solution = np.zeros_like(right_side) if start is None else start.copy()
     residual = right_side.copy() if start is None else right_side - operator(solution)
-    goal = tolerance * np.linalg.norm(right_side)
+    goal = tolerance * float(np.linalg.norm(right_side))
     direction = np.zeros_like(right_side)
     previous = np.inf
     for _ in range(max_iterations):

@@ -66,7 +66,8 @@ def geology_along(view: SectionLayer, layer: QgsVectorLayer) -> list[Unit]:
     """The units that the map draws under the line, in its colours."""
     distance, x, y = _samples(view, layer)
     points = [QgsPoint(*place) for place in zip(x.tolist(), y.tolist())]
-    owner, looks = np.full(distance.size, -1), []
+    owner = np.full(distance.size, -1)
+    looks: list[tuple[str, str]] = []
     with _renderer_of(layer) as (renderer, context):
         legend = {item.ruleKey(): item.label() for item in renderer.legendSymbolItems()}
         for feature in _features_near(layer, x, y):
@@ -74,9 +75,8 @@ def geology_along(view: SectionLayer, layer: QgsVectorLayer) -> list[Unit]:
             symbols = renderer.originalSymbolsForFeature(feature, context)
             inside = _inside(feature.geometry(), points, x, y) if symbols else []
             if inside:
-                labels = filter(
-                    None, map(legend.get, renderer.legendKeysForFeature(feature, context))
-                )
+                keys = renderer.legendKeysForFeature(feature, context)
+                labels = [legend[key] for key in keys if legend.get(key)]
                 owner[inside] = len(looks)
                 looks.append((min(labels, default=layer.name()), symbols[0].color().name()))
     starts = np.flatnonzero(np.r_[True, np.diff(owner) != 0])
@@ -154,7 +154,8 @@ def _points_near(
     corners = line.between(start, end)[:, None] + reach * np.array(
         [[1, 1], [1, -1], [-1, 1], [-1, -1]]
     )
-    features = _features_near(layer, *view.frame.from_frame(*corners.reshape(-1, 2).T, layer.crs()))
+    easting, northing = corners.reshape(-1, 2).T
+    features = _features_near(layer, *view.frame.from_frame(easting, northing, layer.crs()))
     places = [next(feature.geometry().vertices()) for feature in features]
     x, y = np.array([(place.x(), place.y()) for place in places]).reshape(-1, 2).T
     distance, offset = line.project(*view.frame.to_frame(x, y, layer.crs()))

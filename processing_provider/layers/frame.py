@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -166,11 +167,12 @@ def transform(
         return x, y
     # A line string is the one way to transform many points in a single call.
     line = QgsLineString(x.ravel().tolist(), y.ravel().tolist())
-    try:
-        line.transform(QgsCoordinateTransform(source, target, context))
-        points = np.frombuffer(bytes(line.asWkb()), float, offset=9).reshape(-1, 2)
-    except QgsCsException:
-        points = np.full((1, 2), np.nan)
+    operation, points = QgsCoordinateTransform(source, target, context), np.full((1, 2), np.nan)
+    # An invalid operation would silently leave the points as they are.
+    if operation.isValid():
+        with contextlib.suppress(QgsCsException):
+            line.transform(operation)
+            points = np.frombuffer(bytes(line.asWkb()), float, offset=9).reshape(-1, 2)
     if not np.isfinite(points).all():
         raise InputError(
             f"Some coordinates cannot be taken from {source.authid() or 'their CRS'} to "

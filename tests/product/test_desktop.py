@@ -48,9 +48,8 @@ names = [each.name() for each in algorithm.parameterDefinitions() if not each.is
 for row, contrast in enumerate((-400, -800)):
     for name, value in (("GRID", layer_named("Residual gravity").source()), ("CONTRAST", contrast)):
         panel.wrappers[row][names.index(name)].setParameterValue(value, context)
-    for name in ("OUTPUT", "REPORT"):
-        path = folder / f"batch{row}.{'tif' if name == 'OUTPUT' else 'html'}"
-        panel.tblParameters.cellWidget(row + 1, panel.parameter_to_column[name]).setValue(str(path))
+    cell = panel.tblParameters.cellWidget(row + 1, panel.parameter_to_column["OUTPUT"])
+    cell.setValue(str(folder / f"batch{row}.tif"))
 dialog.runButton().click()
 for _ in range(600):
     pause(0.2)
@@ -82,6 +81,8 @@ record["before"] = state()
 utils.unloadPlugin("geoinv")
 pause(0.3)
 record["unloaded"] = state()
+modules = (module for name, module in sys.modules.items() if name.startswith("geoinv"))
+record["left"] = [module.__name__ for module in modules if not hasattr(module, "__path__")]
 QgsProject.instance().removeMapLayer(layer_named("Wells"))
 utils.loadPlugin("geoinv")
 utils.startPlugin("geoinv")
@@ -167,6 +168,6 @@ def test_the_manual_opens_and_its_links_lead_on(session):
 
 def test_the_plugin_unloads_and_reloads_cleanly(session):
     states = session["reload"]
-    assert states["unloaded"] == [0, 0, 0]
+    assert states["unloaded"] == [0, 0, 0] and not states["left"]
     assert states["reloaded"] == states["before"] and states["before"][1:] == [1, 1]
     assert "it will appear here" in states["emptied"]

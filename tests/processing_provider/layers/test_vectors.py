@@ -97,3 +97,11 @@ def test_bad_layers_are_refused(tmp_path):
     assert "also an input" in message(good, output=good)
     assert "no features" in message(save_points(tmp_path / "empty.gpkg", [], [], g=[]))
     assert "no points" in message(save_shapes(tmp_path / "area.gpkg", [box(0, 0, 1, 1)], g=[1]))
+
+
+def test_a_layer_that_cannot_be_transformed_is_refused(tmp_path):
+    site_grid = 'LOCAL_CS["Mine",LOCAL_DATUM["Mine",0],UNIT["metre",1]]'
+    areas = save_shapes(tmp_path / "areas.gpkg", [box(0, 0, 900, 900)], site_grid)
+    stations = save_points(tmp_path / "in.gpkg", X, Y, g=VALUES)
+    parameters = {"STATIONS": stations, "FIELD": "g", "AREAS": areas, "OUTPUT": tmp_path / "o.gpkg"}
+    assert "cannot be taken from" in refusal(double_stations(), **parameters)
