@@ -38,7 +38,7 @@ def investigation_depth(
     x = np.arange(even_period(columns) // 2 + 1) * ground.cell_width
     found = np.zeros(ground.shape)
     depths = np.geomspace(min(side, mesh.max_depth) / 2, mesh.max_depth, _DEPTHS)
-    previous, least_sides = None, []
+    previous = None
     for index, depth in enumerate(depths):
         progress.check()
         z = depth + clearance
@@ -55,30 +55,31 @@ def investigation_depth(
             found[lost] *= (depth / depths[index - 1]) ** share
         found[margin >= 0] = depth
         previous = margin
-        least_sides.append(side * np.exp(-np.median(margin) / 6))
+        if index == _DEPTHS // 2:
+            # The power grows with the sixth power of the side.
+            smallest = (side * float(np.exp(-np.median(margin) / 6)), float(depth))
     if contrast:
-        _describe(found, depths, np.array(least_sides), side, contrast, progress)
+        _describe(float(np.median(found)), mesh.max_depth, side, contrast, smallest, progress)
     return found
 
 
 def _describe(
-    found: FloatArray,
-    depths: FloatArray,
-    least_sides: FloatArray,
+    usual: float,
+    base: float,
     side: float,
     contrast: float,
+    smallest: tuple[float, float],
     progress: Progress,
 ) -> None:
-    usual, cube = float(np.median(found)), f"a cube of {side:,.0f} m and {contrast:,.0f} kg/m³"
-    if usual < depths[-1]:
+    cube = f"a cube of {side:,.0f} m and {contrast:,.0f} kg/m³"
+    if usual < base:
         progress.note(
             f"The depth of investigation is typically {usual:,.0f} m: any deeper, {cube} would "
             "be lost in the noise."
         )
-        return
-    middle = _DEPTHS // 2
-    progress.note(
-        f"The depth of investigation mostly reaches the model's base, where {cube} would still "
-        f"show. Smaller bodies fade sooner: one of {least_sides[middle]:,.0f} m at a depth of "
-        f"{depths[middle]:,.0f} m, and one of {least_sides[0]:,.0f} m at {depths[0]:,.0f} m."
-    )
+    else:
+        progress.note(
+            f"The depth of investigation mostly reaches the model's base, where {cube} would "
+            f"still show. Smaller bodies fade sooner: one of {smallest[0]:,.0f} m below "
+            f"{smallest[1]:,.0f} m."
+        )

@@ -24,7 +24,10 @@ def choose_exponent(survey: Survey, contrast: FloatArray, progress: Progress) ->
     share = _ringing(survey, contrast)
     exponent = round(float(np.interp(share, _RINGING, (BURIED_EXPONENT, SURFACE_EXPONENT))), 1)
     if exponent == BURIED_EXPONENT:
-        progress.note(f"The depth weighting is {exponent:g}, as buried bodies explain the data.")
+        progress.note(
+            f"The depth weighting is {exponent:g}, as buried bodies can explain the data. Give "
+            f"{SURFACE_EXPONENT:g} if the sources are sediments at the surface."
+        )
     else:
         progress.note(
             f"The depth weighting is {exponent:g}, for wide or shallow sources: deep ones would "

@@ -355,9 +355,7 @@ def test_a_survey_that_sees_the_whole_model_says_which_bodies_fade():
     mesh = Mesh(GRID.with_values(np.zeros(GRID.shape)), np.array([0, 600.0]))
     errors = np.full(len(stations), 0.02)
     assert (investigation_depth(mesh, stations, errors, 300, 300, progress=log) == 600).all()
-    side, depth = map(
-        float, re.search(r"one of (\d+) m at a depth of (\d+)", log.notes[0]).groups()
-    )
+    side, depth = map(float, re.search(r"one of (\d+) m below (\d+)", log.notes[0]).groups())
     seen = investigation_depth(mesh, stations, errors, side, 300)
     assert np.median(seen) == pytest.approx(depth, rel=0.03)
 
