@@ -16,11 +16,11 @@ run_example() { (cd "$work/empty" && rm -f ./* && "$work/venv/bin/python" ../exa
 
 git clone --quiet "$root" "$work/clone"
 pip wheel --no-deps --wheel-dir "$work/wheel" "$work/clone"
-pip install "$(echo "$work"/wheel/geoinv-*.whl)"
+pip install "git+file://$work/clone"
 run_example
 
 pip uninstall --yes geoinv
-pip install "geoinv[dask] @ git+file://$root"
+pip install "$(echo "$work"/wheel/geoinv-*.whl)[dask]"
 run_example
 
 pip install pytest hypothesis

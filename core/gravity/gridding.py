@@ -102,11 +102,7 @@ def _check(stations: Stations, cell_size: float | None, max_distance: float | No
 def _without_blunders(stations: Stations, progress: Progress) -> Stations:
     """Cross-validation would take one blunder for noise everywhere, and flatten the whole map."""
     low, high = np.percentile(stations.values, [2, 98])
-    # A lone station beside a cluster may differ from it by much more.
-    distances, nearest = KDTree(stations.points).query(stations.points, min(7, len(stations)))
-    room = distances[:, -1] + 1e-6
-    isolation = np.maximum(room / np.median(room[nearest], axis=1), 1)
-    sizes = spike_sizes(stations, _PLAUSIBLE_SCATTER * (high - low) * isolation**2)
+    sizes = spike_sizes(stations, np.full(len(stations), _PLAUSIBLE_SCATTER * (high - low)))
     if high == low or not sizes.any():
         return stations
     worst = sizes.argmax()

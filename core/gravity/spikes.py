@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..arrays import FloatArray
+from ..arrays import FloatArray, IntArray
 from ..parallel import thread_count
 from ..stations import Stations
 
-_NEIGHBOURS = 12
+_NEIGHBOURS, _CLOSE = 12, 7
 # A buried point mass one station spacing deep stands out by 7, and is no spike.
 _LEAST_RATIO = 12.0
 _FEWEST_STATIONS = 100
@@ -41,7 +41,15 @@ def spike_sizes(
     others = (values[nearest] - values[suspects, None])[..., None]
     plane = inverse @ (design.swapaxes(1, 2) @ others)
     scatter = np.sqrt(np.sum((others - design @ plane) ** 2, axis=(1, 2)) / (_NEIGHBOURS - 3))
-    expected = np.maximum(errors[suspects], scatter) * np.sqrt(1 + inverse[:, 0, 0])
+    allowed = np.maximum(errors[suspects] * _isolation(tree, suspects) ** 2, scatter)
+    expected = allowed * np.sqrt(1 + inverse[:, 0, 0])
     size = np.abs(plane[:, 0, 0])
     sizes[suspects] = np.where(size > _LEAST_RATIO * expected, size, 0.0)
     return sizes
+
+
+def _isolation(tree: KDTree, which: IntArray) -> FloatArray:
+    """A station's room against its neighbours': one alone beside a cluster may differ by more."""
+    distances, nearest = tree.query(tree.data[which], _CLOSE)
+    around = tree.query(tree.data[nearest], _CLOSE)[0][..., -1]
+    return np.maximum((distances[:, -1] + 1e-6) / (np.median(around, axis=1) + 1e-6), 1)
