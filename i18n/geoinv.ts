@@ -41,7 +41,7 @@
 <message><source>A section, or polygons with distance (m) as x and elevation (m) as y. Only the departure from it is smoothed.</source><translation type="unfinished"/></message>
 <message><source>A section, or polygons with distance (m) as x and elevation (m) as y. What it covers keeps its values; a selection counts.</source><translation type="unfinished"/></message>
 <message><source>A site uses the nearest TEM sounding within this distance.</source><translation type="unfinished"/></message>
-<message><source>A site with a TEM sounding nearby is levelled on that sounding's layered model, which is the only true measurement of the shift. Otherwise it takes its factors from your table. Any other site is levelled on the median of its neighbours at the highest frequencies: that removes scatter between close sites, but also real differences between sites that are far apart.</source><translation type="unfinished"/></message>
+<message><source>A site with a TEM sounding nearby is levelled on that sounding's layered model, which is the only true measurement of the shift. Otherwise it takes its factors from your table. Any other site is levelled on the median of those neighbours that have the same phases. That removes scatter between close sites, but not a shift that they share.</source><translation type="unfinished"/></message>
 <message><source>A smooth model blurs a boundary, so its depth depends on the threshold. Take a value halfway between those of the two rocks: for resistivity their geometric mean, so 100 ohm·m between 10 and 1000. Check it against a well where there is one.</source><translation type="unfinished"/></message>
 <message><source>A smooth model blurs boundaries and weakens contrasts, so the depth depends on the threshold: start halfway between the background and the body's value in a section. For sediments on basement with a known contrast, the depth to basement algorithms are more exact.</source><translation type="unfinished"/></message>
 <message><source>A station above or below its DEM cell is then put down to the DEM's error. Switch it off for readings in the air or underground.</source><translation type="unfinished"/></message>
@@ -66,7 +66,7 @@
 <message><source>Also fits the vertical magnetic field, where the sites have it.</source><translation type="unfinished"/></message>
 <message><source>Also mask where</source><translation type="unfinished"/></message>
 <message><source>An MT layer, with 'distance' (m).</source><translation type="unfinished"/></message>
-<message><source>An RMS misfit of 1 means that the data are fitted to their errors. If it stays well above 1, find the worst sites in the report, then mask them, solve for static shifts or raise the error floors. A line of 60 sites and 40 frequencies takes one to three minutes.</source><translation type="unfinished"/></message>
+<message><source>An RMS misfit of 1 means that the data are fitted to their errors. If it stays well above 1, find the worst sites in the report, then mask them, solve for static shifts or raise the error floors. A line of 60 sites and 40 frequencies takes a minute or so.</source><translation type="unfinished"/></message>
 <message><source>An earlier density model, which is changed only as far as the data demand.</source><translation type="unfinished"/></message>
 <message><source>An offset or trend in the data is solved as a regional field. The log says what was chosen.</source><translation type="unfinished"/></message>
 <message><source>Angle used (degrees)</source><translation type="unfinished"/></message>
@@ -231,7 +231,7 @@
 <message><source>Finds the density for the Bouguer reduction: the one that leaves no image of the hills in the anomaly. A regional trend and smooth geological anomalies are allowed for.</source><translation type="unfinished"/></message>
 <message><source>Finds the depth of a sedimentary basin under a line of stations, or under a line drawn across a grid, from a residual gravity anomaly and a density contrast. It gives points with the depth and its uncertainty, and a section.</source><translation type="unfinished"/></message>
 <message><source>Finds the positions and depths of compact bodies, dykes and faults under a gravity or magnetic grid, with no need for a density. Use it for a first look, and to trace faults. For the depth of a basin, use a depth-to-basement algorithm.</source><translation type="unfinished"/></message>
-<message><source>Finds the positions and depths of faults, dykes and other bodies under a gravity or magnetic profile, with no need for a density. Give stations, with or without a line, or a grid and a line. The line should cross the strike squarely: at a slant, depths come out too great.</source><translation type="unfinished"/></message>
+<message><source>Finds the positions and depths of faults, dykes and other bodies under a gravity or magnetic profile, with no need for a density. Give stations, with or without a line, or a grid and a line. The line should cross the strike squarely: at a slant, depths come out too great. In noisy data a wide, shallow body looks like a deep, compact one; both are then given, with a warning.</source><translation type="unfinished"/></message>
 <message><source>Finds, under each site, the smoothest layered earth that fits its apparent resistivity and phase, and sets these columns side by side as a section of resistivity (ohm·m) against depth (m). One site is enough. Cells below the depth that the data see are faded.</source><translation type="unfinished"/></message>
 <message><source>Finds, under each transient electromagnetic (TEM) sounding, the smoothest layered earth that fits its decay: resistivity (ohm·m) against depth (m). On the map the soundings are coloured by their misfit; 1 means that the gates are fitted to their errors.</source><translation type="unfinished"/></message>
 <message><source>Fit at the stations</source><translation type="unfinished"/></message>
@@ -287,7 +287,7 @@
 <message><source>Gravity 3: depth to basement</source><translation type="unfinished"/></message>
 <message><source>Gravity 4: 3D density</source><translation type="unfinished"/></message>
 <message><source>Gravity anomalies</source><translation type="unfinished"/></message>
-<message><source>Gravity fixes where mass lies on the map, but its depth only loosely. The default depth weighting suits buried bodies. For sediments that reach the surface, give their density as the least and the background as the greatest, and lower the weighting to 0.5.</source><translation type="unfinished"/></message>
+<message><source>Gravity fixes where mass lies on the map, but its depth only loosely. The shape of the anomalies decides whether sources are taken as buried or as wide and shallow; set the depth weighting if you know better. For sediments that reach the surface, give their density as the least and the background as the greatest.</source><translation type="unfinished"/></message>
 <message><source>Gravity grid (mGal)</source><translation type="unfinished"/></message>
 <message><source>Gravity of a basin</source><translation type="unfinished"/></message>
 <message><source>Gravity stations</source><translation type="unfinished"/></message>
@@ -307,7 +307,7 @@
 <message><source>High end of the depth range (m)</source><translation type="unfinished"/></message>
 <message><source>High frequencies see shallow. No limit if not set.</source><translation type="unfinished"/></message>
 <message><source>High-pass</source><translation type="unfinished"/></message>
-<message><source>Higher puts mass deeper. The default suits buried bodies, and 0.5 sediments that reach the surface.</source><translation type="unfinished"/></message>
+<message><source>Higher puts mass deeper: 2.5 suits buried bodies, and -0.5 sediments that reach the surface. If not set, it is chosen between these from the shape of the anomalies.</source><translation type="unfinished"/></message>
 <message><source>Highest frequency for the strike (Hz)</source><translation type="unfinished"/></message>
 <message><source>Highest frequency to keep (Hz)</source><translation type="unfinished"/></message>
 <message><source>Highest frequency used (Hz)</source><translation type="unfinished"/></message>
@@ -485,10 +485,10 @@
 <message><source>One HTML file with the figures, the choices made and any warnings.</source><translation type="unfinished"/></message>
 <message><source>One line, which may bend; distance runs from its start.</source><translation type="unfinished"/></message>
 <message><source>One line, which may bend; distance runs from its start. Without it, the straight line that best fits the points is used.</source><translation type="unfinished"/></message>
-<message><source>One standard deviation (m). It takes some time.</source><translation type="unfinished"/></message>
+<message><source>One standard deviation (m). It takes the contrast as exact, unless that is fitted to wells or given an uncertainty in the advanced parameters.</source><translation type="unfinished"/></message>
 <message><source>One standard deviation for each station; poor stations then count less.</source><translation type="unfinished"/></message>
-<message><source>One standard deviation of its level and tilt. If not set it is half the noise, or with outcrop comes from the gaps between the outcrops.</source><translation type="unfinished"/></message>
-<message><source>One standard deviation. The default suits a measured contrast; for a guess use 15 or more. A contrast fitted to wells has its own.</source><translation type="unfinished"/></message>
+<message><source>One standard deviation of the level and tilt of a field that was removed beforehand. A field found from outcrop or wells has its own.</source><translation type="unfinished"/></message>
+<message><source>One standard deviation, for the depth's uncertainty: about 10 for a measured contrast and 20 for a guess. At 0 it is taken as exact, unless wells show its error.</source><translation type="unfinished"/></message>
 <message><source>One standard deviation; stations with a large error count for less.</source><translation type="unfinished"/></message>
 <message><source>One standard error. Values without an error are kept.</source><translation type="unfinished"/></message>
 <message><source>Only if names come out garbled: a code page such as cp1250, cp1256 or gbk.</source><translation type="unfinished"/></message>
@@ -618,7 +618,7 @@
 <message><source>Spectrum</source><translation type="unfinished"/></message>
 <message><source>Splits a gravity grid into the regional field of deep or distant sources and the residual of local ones. The residual is what the inversions need. The regional is a polynomial surface, or the field as it would be measured higher up.</source><translation type="unfinished"/></message>
 <message><source>Standard error of the density (kg/m³)</source><translation type="unfinished"/></message>
-<message><source>Start with least squares: it gives the smoothest section that fits. A smooth section blurs a boundary, and puts the top of a resistor too deep. To measure such a depth choose sharp boundaries, then run 'Horizon from a section' on the result.</source><translation type="unfinished"/></message>
+<message><source>Start with least squares: it gives the smoothest section that fits. A smooth section blurs a boundary, and puts the top of a resistor too deep. To measure such a depth choose sharp boundaries, then run 'Horizon along a section' on the result.</source><translation type="unfinished"/></message>
 <message><source>Starting depth (m)</source><translation type="unfinished"/></message>
 <message><source>Starting model</source><translation type="unfinished"/></message>
 <message><source>Starting resistivity (ohm·m)</source><translation type="unfinished"/></message>

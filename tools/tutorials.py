@@ -78,10 +78,7 @@ def save_pictures(folder: Path) -> None:
         folder.mkdir(exist_ok=True)
         for shot, picture in PICTURES.items():
             image = Image.open(home / shot).convert("RGB")
-            image = image.crop((0, 0, image.width, min(image.height, 1100)))
-            image.quantize(dither=0, method=Image.MAXCOVERAGE, kmeans=2).save(
-                folder / picture, optimize=True
-            )
+            image.crop((0, 0, image.width, min(image.height, 1050))).save(folder / picture)
 
 
 if __name__ == "__main__":

@@ -4,13 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 import rasterio
-from osgeo import ogr, osr
 from rasterio.transform import Affine
 from shapely import wkb
 from shapely.geometry import Point
 
 UTM = "EPSG:32633"
-ogr.UseExceptions()
+
+
+def _vector_library():
+    """Imported late, since the pip package is tested where GDAL has no Python bindings."""
+    from osgeo import ogr, osr
+
+    ogr.UseExceptions()
+    return ogr, osr
 
 
 def save_raster(path, values, geotransform, crs=UTM, nodata=np.nan):
@@ -54,6 +60,7 @@ def load_raster(path):
 
 def save_shapes(path, shapes, crs=UTM, **columns):
     """A GeoPackage of shapely geometries; NaN and None become NULL."""
+    ogr, osr = _vector_library()
     reference = None
     if crs:
         reference = osr.SpatialReference()
@@ -87,6 +94,7 @@ def save_points(path, x, y, crs=UTM, /, **columns):
 
 def load_features(path):
     """Fields as arrays (NaN for a NULL number), and shapely geometries under "geometry"."""
+    ogr, _ = _vector_library()
     source = ogr.Open(str(path))
     layer = source.GetLayer(0)
     features = list(layer)
