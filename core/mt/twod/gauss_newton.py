@@ -23,6 +23,9 @@ _CUTS = 4
 _SETTLED = 0.08
 # Active constraint balancing: the ratio of the greatest λ to the least.
 _BALANCE = 5.0
+# On clean data cross-validation would go on to fit the mesh's own errors; this share of the
+# target misfit stops it.
+_CLOSEST_FIT = 0.25
 
 
 def least_squares(
@@ -45,13 +48,13 @@ def iterate(
     reweight: Callable[[State], FloatArray] | None = None,
     patience: int = 4,
     most: float = math.inf,
-    ceiling: float | None = None,
+    ceiling: float = math.inf,
 ) -> tuple[State, float]:
     """Steps from `state` and λ = `weight`, until ln ρ changes by less than `settled`.
 
     It also stops once `patience` models have met the rule for λ, or at iteration `most`.
-    `reweight` gives a factor on each difference in the roughness, and with a `ceiling` the
-    target misfit may not raise λ past it. Returns the last state and λ.
+    `reweight` gives a factor on each difference in the roughness, and λ stays under `ceiling`.
+    Returns the last state and λ.
     """
     share, balance, arrivals = 1.0, np.ones(1), 0
     while not history.exhausted and history.iterations < most:
@@ -64,10 +67,9 @@ def iterate(
             roughness = problem.roughness(scale * balance)
             linear = Linearised(problem, state, normal, roughness, weight, history.waiting)
         chosen, final = _choose_weight(linear, state, settings, cautious=share < 1)
-        if ceiling and settings.seeks_target:
-            # λ should follow the variance of the noise, which generous errors overstate.
-            allowed = ceiling * float(np.clip(state.rms / settings.target, 0.2, 1)) ** 2
-            chosen = min(chosen, max(allowed, weight / SPAN))
+        # λ should follow the variance of the noise, which generous errors overstate.
+        allowed = ceiling * float(np.clip(state.rms / settings.target, 0.2, 1)) ** 2
+        chosen = min(chosen, max(allowed, weight / SPAN))
         step = linear.step(chosen)
         del linear, normal
         found = _descend(problem, state, step, chosen * roughness, min(2 * share, 1), history)
@@ -75,11 +77,12 @@ def iterate(
             break
         before, (state, share), weight = state, found, chosen
         history.record(state, weight)
-        arrived = history.fits(state) if settings.seeks_target else final
+        fits = state.rms <= TOLERANCE * settings.target
+        arrived = fits if settings.seeks_target else final
         arrivals += arrived
         if arrived and (arrivals >= patience or _change(before, state) < settled):
             break
-        waiting = history.fits(state) if settings.seeks_target else settings.weight and not final
+        waiting = fits if settings.seeks_target else settings.weight and not final
         if not waiting and history.stalled(3, 0.02):
             break
     return state, weight
@@ -147,6 +150,7 @@ def _choose_weight(
         scores = linear.cross_validation(weights)
         # The minimum is flat, and the smoothest model in it is the most stable.
         wanted = float(weights[scores <= 1.005 * scores.min()][-1])
+        wanted = max(wanted, reaching(_CLOSEST_FIT * settings.target))
     else:
         wanted = reaching(0.997 * settings.target)
         if state.rms < TOLERANCE * settings.target and linear.weight < wanted < 0.99 * weights[-1]:

@@ -13,11 +13,15 @@ from .gauss_newton import iterate
 from .history import History
 from .line_mesh import LineMesh
 from .problem import Derivative, Problem, State
-from .settings import FitSettings
+from .settings import FitSettings, Rule
 
-# How many times λ may rise once boundaries take over from the smooth model. Rising until the
-# misfit is back at the target would wipe out local bodies, and bend the boundaries to make up.
+# How many times λ may rise once boundaries take over from the smooth model. Rising further would
+# wipe out local bodies, and bend the boundaries to make up for them.
 _STIFFENING = 3.0
+# Errors are too generous if cross-validation fits to less than this share of the target.
+_GENEROUS = 0.7
+# Cross-validation fits this many times closer than the noise, at half the λ.
+_OVERFIT = 1.03
 # Differences of ln ρ between cells that are larger than this count as edges, and cost little.
 _EDGE = 0.1
 
@@ -32,9 +36,11 @@ def sharp_boundaries(
     most = math.ceil(settings.iterations / 3)
     weight = problem.first_weight(state)
     state, weight = iterate(problem, state, weight, settings, history, patience=1, most=most)
+    if settings.seeks_target and settings.target <= 1 and history.fits(state):
+        state, weight, settings = _to_the_noise(problem, state, weight, settings, history, most)
     if history.exhausted:
         return
-    ceiling = _STIFFENING * weight
+    ceiling = _STIFFENING * weight if settings.seeks_target else math.inf
     found = with_boundaries(problem.space, grid, state.unknowns, settings.boundaries, state.rms)
     if found:
         problem = replace(problem, space=found[0])
@@ -69,6 +75,30 @@ def sharp_boundaries(
         reweight=_focusing,
         ceiling=ceiling,
     )
+
+
+def _to_the_noise(
+    problem: Problem,
+    state: State,
+    weight: float,
+    settings: FitSettings,
+    history: History,
+    most: int,
+) -> tuple[State, float, FitSettings]:
+    """A closer fit, its λ and a lower target, if the errors far overstate the noise.
+
+    The signal left unfitted would otherwise be taken up by the boundaries.
+    """
+    probe = replace(settings, rule=Rule.GCV)
+    closer, lower = iterate(problem, state, weight, probe, history, patience=1, most=most)
+    if closer.rms > _GENEROUS * settings.target:
+        return state, weight, settings
+    target = _OVERFIT * closer.rms
+    history.progress.note(
+        "The data are less noisy than their errors say, so the boundaries are fitted to an RMS "
+        f"of {target:.2f}."
+    )
+    return closer, 2 * lower, replace(settings, target=target)
 
 
 def _focusing(state: State) -> FloatArray:

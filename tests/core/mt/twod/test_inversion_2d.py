@@ -68,6 +68,13 @@ def test_the_rms_is_that_of_the_predicted_data(smooth):
     assert smooth.rms == pytest.approx(1, abs=0.03)
 
 
+def test_the_sharp_method_fits_to_the_noise_when_the_errors_are_generous():
+    log = Recorder()
+    result = invert(method=Method.SHARP, rho_floor=25.0, phase_floor=7.2, progress=log)
+    assert any("less noisy than their errors" in note for note in log.notes)
+    assert result.rms < 0.45 and result.section.sample(*INSIDE) < 12
+
+
 def test_a_sharp_run_that_ends_while_still_smooth_says_so():
     log = Recorder()
     invert(method=Method.SHARP, max_iterations=1, progress=log)
@@ -96,9 +103,9 @@ def test_both_optimisers_find_the_same_minimum():
 
 
 def test_cross_validation_does_not_trust_the_size_of_the_errors():
-    usual, doubled = (invert(rule=Rule.GCV, rho_floor=20 * k, phase_floor=5.73 * k) for k in (1, 2))
+    usual, doubled = (invert(rule=Rule.GCV, rho_floor=12 * k, phase_floor=3.44 * k) for k in (1, 2))
     assert usual.rms == pytest.approx(2 * doubled.rms, rel=0.05)
-    assert 0.35 < usual.rms < 0.55
+    assert 0.6 < usual.rms < 0.9
 
 
 def test_curvature_serves_as_roughness_too():
