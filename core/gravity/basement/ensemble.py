@@ -1,4 +1,8 @@
-"""The depth's uncertainty, from inversions repeated with other likely data and settings."""
+"""The depth's uncertainty, by a bootstrap: how well inversions recover the solution itself.
+
+Each member inverts the solution's own field with new noise and other likely settings. So the spread
+holds what the smoothing flattens, as well as what the noise adds.
+"""
 
 from __future__ import annotations
 
@@ -42,30 +46,50 @@ def depth_uncertainty(
 ) -> FloatArray:
     """The RMS difference (m) of the members' depths from the solution's, in each cell."""
     problem, count = solution.problem, options.ensemble
-    level = options.regional_error
-    if level is None:
-        level = problem.noise / 2 if problem.separation is None else 0.0
-    covariance: FloatArray = np.diag([options.contrast_error**2, level**2])
+    covariance: FloatArray = np.diag([options.contrast_error**2, options.regional_error**2])
     if calibration is not None:
         covariance = calibration.solve()[1]
-    regional = f"{np.hypot(level, covariance[1, 1] ** 0.5 * (calibration is not None)):.2g} mGal"
-    progress.note(
-        f"The uncertainty comes from {count} inversions that vary the noise, the contrast (by "
-        f"{100 * covariance[0, 0] ** 0.5:.2g} %), the smoothing and the regional field (by "
-        f"{regional if problem.separation is None else 'its kriging error'})."
-    )
+    _describe(solution, options, covariance, progress)
     draws = _even_draws(count, 5, options.seed)
     power, axes = np.linalg.eigh(covariance)
     changes = draws[:, :2] @ (axes * np.sqrt(np.maximum(power, 0))).T
     lengths = solution.length * np.exp(_SMOOTHING_ERROR * draws[:, 4])
-    members = [
-        _Member((options.seed, i), changes[i], level * draws[i, 2:4], lengths[i])
-        for i in range(count)
-    ]
+    tilts = options.regional_error * draws[:, 2:4]
+    members = [_Member((options.seed, i), changes[i], tilts[i], lengths[i]) for i in range(count)]
     modes = None if problem.separation is None else problem.separation.error_modes()
     watch = progress if executor is None else DEFAULT_PROGRESS
     task = partial(_run_member, solution, method, modes, watch)
     return np.sqrt(sum(map_tasks(task, members, executor=executor, progress=progress)) / count)
+
+
+def _describe(
+    solution: Solution, options: BasementOptions, covariance: FloatArray, progress: Progress
+) -> None:
+    contrast, level = np.sqrt(np.diag(covariance))
+    level = max(level, options.regional_error)
+    varied = ["the noise", "the smoothing"]
+    if contrast:
+        varied.append(f"the contrast (by {100 * contrast:.2g} %)")
+    if solution.problem.separation is not None:
+        varied.append("the regional field between the outcrops")
+    if level > 1e-6:
+        varied.append(f"the regional level (by {level:.2g} mGal)")
+    progress.note(
+        f"The uncertainty comes from {options.ensemble} inversions that vary "
+        f"{', '.join(varied[:-1])} and {varied[-1]}."
+    )
+    if not contrast:
+        progress.note(
+            "The uncertainty takes the contrast as exact. An error of 10 % in it would move the "
+            f"deepest point by {0.1 * solution.state.depth.max():,.0f} m or more; to include that, "
+            "give the contrast's uncertainty or fit it to wells."
+        )
+    if not level and solution.problem.separation is None:
+        progress.note(
+            "The uncertainty takes the removed regional field as exact. An error of 1 mGal in it "
+            f"would move the depths by {1 / abs(solution.problem.slab):,.0f} m or more; to include "
+            "that, give its uncertainty or the outcrop."
+        )
 
 
 def _even_draws(count: int, kinds: int, seed: int) -> FloatArray:
@@ -94,7 +118,7 @@ def _run_member(
         regional += resample(error, problem.separation.lattice, mesh).ravel()
     problem = replace(
         problem,
-        data=problem.data + noise * random.normal(size=noise.size),
+        data=problem.data - solution.state.residual + noise * random.normal(size=noise.size),
         background=problem.background + regional,
     )
     start = shifted(replace(solution, problem=problem), member.calibration, progress)

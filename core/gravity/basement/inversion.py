@@ -15,12 +15,12 @@ from ...progress import DEFAULT_PROGRESS, Progress
 from ...stations import Stations
 from ..noise import noise_target
 from ..sampling import without_strays
-from .calibration import LARGEST_FACTOR, Calibration, calibrate, forgiving
+from .calibration import Calibration, calibrate, describe_calibration, forgiving
 from .descent import EXHAUSTED, FIXED, History, Solution, descend
 from .ensemble import depth_uncertainty
 from .geology import Geology
 from .ground import survey_heights
-from .law import SLAB, DensityLaw, as_law
+from .law import DensityLaw, as_law
 from .methods import Bott, GaussNewton, Method
 from .options import BasementOptions
 from .result import Basement, Findings, gather
@@ -31,6 +31,7 @@ from .wells import WellFit, depth_at, judge, omitted_depths, tie, usable_wells
 
 # A larger mesh starts from the answer on cells this many times as wide.
 _MOST_DIRECT_CELLS, _COARSENING = 50_000, 3
+_LARGEST_DOUBT = 0.5
 _NO_GEOLOGY, _DEFAULTS = Geology(), BasementOptions()
 
 
@@ -54,7 +55,13 @@ def invert_basement(
     noise = noise_target(data, options.noise, progress=progress)
     share = len(survey.stations) / np.isfinite(data.values).sum()
     setting = Setting(survey, noise_of_means(data, noise, share, options), law, geology, options)
-    return replace(invert_setting(data, setting, executor, progress), noise=noise)
+    model = replace(invert_setting(data, setting, executor, progress), noise=noise)
+    if share < 1 and model.rms > max(2 * noise, 0.01 * np.ptp(survey.stations.values)):
+        progress.warn(
+            f"The larger cells fit the grid's own to only {model.rms:.3g} mGal, against a noise "
+            f"level of {noise:.3g} mGal; try a smaller cell size."
+        )
+    return model
 
 
 def invert_setting(
@@ -64,8 +71,10 @@ def invert_setting(
     survey, options = setting.survey.without_spikes(setting.noise, progress), setting.options
     method = _choose_method(survey, options, progress)
     wells = usable_wells(setting.geology, survey, progress)
-    if options.fit_contrast and (wells is None or not wells.reached.any()):
-        raise InputError("Fitting the contrast needs wells that reach basement; give some.")
+    if options.fit_contrast and (wells is None or not wells.depth[wells.reached].any()):
+        raise InputError(
+            "Fitting the contrast needs wells that reach basement through sediments; give some."
+        )
     ground, clearance = survey_heights(survey, setting.geology.dem, progress)
     geology = replace(setting.geology, wells=wells)
     setting = replace(setting, survey=survey, geology=geology, clearance=clearance)
@@ -77,6 +86,8 @@ def invert_setting(
     history = History(progress, options.max_iterations)
     solution, calibration = _solve(setting, method, history, parts[0])
     _describe(solution, setting, progress)
+    if calibration is not None:
+        describe_calibration(solution.problem, calibration, progress)
     findings = Findings(history.misfits, ground)
     if wells is not None:
         untied, solution = solution, tie(solution, method, wells, progress)
@@ -87,6 +98,10 @@ def invert_setting(
             omitted = omitted_depths(untied, method, wells, calibration, executor, parts[1])
             fit = replace(fit, omitted_depth=omitted)
         findings = replace(findings, wells=fit)
+        if not fit.agrees:
+            # The wells show that the given contrast, or the model, is off by this much.
+            doubt = min(fit.gravity_error / max(rms(wells.depth), 1.0), _LARGEST_DOUBT)
+            options = replace(options, contrast_error=max(options.contrast_error, doubt))
     if options.resolution:
         svd = method if isinstance(method, SingularValues) else SingularValues()
         diagonals = svd.resolution(solution.problem, solution.state, solution.length, progress)
@@ -181,11 +196,3 @@ def _describe(solution: Solution, setting: Setting, progress: Progress) -> None:
             f"{count:,} cells reach the depth limit of {deepest:,.0f} m, so the basin may be "
             "deeper there, or the contrast too small for the anomaly."
         )
-    if options.fit_contrast:
-        offset = "" if problem.separation else f" and an offset of {problem.background:.3g} mGal"
-        progress.note(f"The wells give a contrast of {problem.slab / SLAB:.4g} kg/m³{offset}.")
-        if max(problem.factor, 1 / problem.factor) > 0.99 * LARGEST_FACTOR:
-            progress.warn(
-                f"The fitted contrast is at its limit, a factor of {LARGEST_FACTOR:g} from the "
-                "given one; check the contrast and the wells' depths."
-            )

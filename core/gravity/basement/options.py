@@ -23,7 +23,7 @@ class BasementOptions:
     leave_one_out: also predict each well from the others.
     ensemble: the number of members from which to find the uncertainty; 0 for none.
     contrast_error: the contrast's standard deviation in the ensemble, as a share of it.
-    regional_error: that of the regional level and tilt (mGal); by default half the noise.
+    regional_error: that of the regional level and tilt (mGal), beyond what outcrop or wells give.
     """
 
     method: str = "gauss-newton"
@@ -40,8 +40,8 @@ class BasementOptions:
     resolution: bool = False
     leave_one_out: bool = False
     ensemble: int = 0
-    contrast_error: float = 0.1
-    regional_error: float | None = None
+    contrast_error: float = 0.0
+    regional_error: float = 0.0
     seed: int = 0
 
     def __post_init__(self) -> None:

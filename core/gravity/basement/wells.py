@@ -65,8 +65,8 @@ def usable_wells(geology: Geology, survey: Survey, progress: Progress) -> Wells 
     within = cover.sample(wells.easting, wells.northing, order=0) == 1
     if not within.any():
         raise InputError(
-            f"All {len(wells)} wells lie outside the area of the gravity data; check their "
-            "coordinates and their CRS."
+            "The wells all lie outside the area of the gravity data; check their coordinates and "
+            "their CRS."
         )
     if not within.all():
         progress.warn(

@@ -89,17 +89,19 @@ def setting_parameters() -> list[Any]:
         p.number(
             "CONTRAST_ERROR",
             "Uncertainty of the contrast (%)",
-            "One standard deviation. The default suits a measured contrast; for a guess use 20 or "
-            "more. A contrast fitted to wells has its own.",
-            default=100 * _DEFAULTS.contrast_error,
+            "One standard deviation, for the depth's uncertainty: about 10 for a measured contrast "
+            "and 20 for a guess. At 0 it is taken as exact, unless wells show its error.",
+            default=0.0,
             minimum=0,
             maximum=90,
         ),
-        optional(
+        p.number(
             "REGIONAL_ERROR",
             "Uncertainty of the regional field (mGal)",
-            "One standard deviation of its level and tilt. If not set it is half the noise, or "
-            "with outcrop comes from the gaps between the outcrops.",
+            "One standard deviation of the level and tilt of a field that was removed beforehand. "
+            "A field found from outcrop or wells has its own.",
+            default=0.0,
+            minimum=0,
         ),
     )
 
@@ -137,7 +139,7 @@ def read_options(run: Run, method: str, *, uncertainty: bool) -> BasementOptions
         leave_one_out=run.wants("REPORT"),
         ensemble=run.integer("ENSEMBLE") * uncertainty,
         contrast_error=run.number("CONTRAST_ERROR") / 100,
-        regional_error=run.optional_number("REGIONAL_ERROR"),
+        regional_error=run.number("REGIONAL_ERROR"),
     )
 
 
@@ -164,11 +166,15 @@ def map_inputs() -> list[Any]:
 
 
 def map_outputs(*more: Any) -> list[Any]:
+    sigma_tip = (
+        "One standard deviation (m). It takes the contrast as exact, unless that is fitted to "
+        "wells or given an uncertainty in the advanced parameters."
+    )
     rasters = [
         ("PREDICTED", "Predicted anomaly", "The basin's field plus any regional field (mGal)."),
         ("RESIDUAL", "Residual", "Observed minus predicted (mGal), interpolated between stations."),
         ("ELEVATION", "Basement elevation", "Metres above sea level, given a DEM or heights."),
-        ("UNCERTAINTY", "Depth uncertainty", "One standard deviation (m). It takes some time."),
+        ("UNCERTAINTY", "Depth uncertainty", sigma_tip),
         ("REGIONAL", "Regional field", "The basement's own field (mGal), from outcrop or wells."),
     ]
     return [

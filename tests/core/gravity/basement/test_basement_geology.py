@@ -89,6 +89,33 @@ def test_five_wells_mend_a_wrong_contrast(decay, wrong, offset, method, record_p
     assert model.wells.agrees
 
 
+@both_methods
+@pytest.mark.parametrize("wrong", [0.6, 1.4])
+def test_bare_basement_holds_the_offset_that_wells_leave_open(wrong, method):
+    def narrow(x, y):
+        radius = np.hypot((x - 0.5 + 0.25 * (y - 0.5)) / 0.3, (y - 0.5) / 0.38)
+        return np.cos(np.pi / 2 * np.minimum(radius, 1)) ** 2 * (1 + 1.8 * (x - 0.5))
+
+    basin = Synthetic(narrow, 1450.0, 12_000.0, (20, 20), DensityLaw(-500))
+    x, y = basin.place([0.5, 0.6, 0.35, 0.45, 0.7], [0.5, 0.42, 0.55, 0.3, 0.6])
+    geology = Geology(wells=Wells(x, y, basin.true_depth(x, y)))
+    model = invert(basin.grid(0.01, 3), -500 * wrong, method, geology, fit_contrast=True)
+    assert basin.error(model.depth) < 0.015
+    assert model.contrast == pytest.approx(-500, rel=0.03)
+    assert model.rms < 1.5 * model.noise
+
+
+@both_methods
+def test_wells_on_the_rim_cannot_fix_the_contrast_and_say_so(method):
+    basin, progress = USUAL.but(cells=(24, 24)), Recorder()
+    x, y = basin.place([0.2, 0.45, 0.85], [0.62, 0.1, 0.45])
+    grid, geology = basin.grid(0.01), Geology(wells=Wells(x, y, basin.true_depth(x, y)))
+    invert(grid, -400, method, geology, fit_contrast=True, progress=progress)
+    assert any("fix the contrast only to" in warning for warning in progress.warnings)
+    with pytest.raises(InputError, match="through sediments"):
+        invert(grid, -400, method, Geology(wells=Wells(x, y, 0)), fit_contrast=True)
+
+
 def test_short_wells_are_only_least_depths():
     x, y = USUAL.place([0.42, 0.2], [0.45, 0.7])
     wells, grid = Wells(x, y, [500, 400], reached=False), USUAL.grid(0.01)
@@ -199,10 +226,10 @@ def test_outcrop_that_covers_all_or_nothing():
 @pytest.mark.parametrize("kind", ["grid", "stations"])
 @pytest.mark.parametrize("unknown", ["contrast and level", "noise only"])
 def test_two_sigma_holds_the_truth(unknown, kind, method, record_property):
-    """The truth's contrast and level are spread as the ensemble assumes, or both are exact."""
+    """The truth's contrast and level are spread as stated, or are exact, as by default."""
     exact, held = unknown == "noise only", []
     basin = USUAL.but(cells=(24, 24))
-    settings = {"contrast_error": 0, "regional_error": 0} if exact else {}
+    settings = {} if exact else {"contrast_error": 0.1, "regional_error": 0.2}
     # Six evenly spread draws of a normal distribution, paired without correlation.
     draws = np.array(
         [[-1.48, -0.72, -0.23, 0.23, 0.72, 1.48], [0.23, -1.48, 1.48, -0.72, 0.72, -0.23]]
@@ -217,6 +244,17 @@ def test_two_sigma_holds_the_truth(unknown, kind, method, record_property):
         held.append(within[(truth > 0.05 * basin.depth) & model.depth.valid].mean())
     record_property("held", np.mean(held))
     assert 0.85 <= np.mean(held) <= 0.99
+
+
+def test_the_uncertainty_says_what_it_takes_as_exact_and_widens_if_wells_disagree():
+    basin, progress = USUAL.but(cells=(24, 24)), Recorder()
+    grid = basin.grid(0.01)
+    invert(grid, -400, ensemble=2, progress=progress)
+    assert sum("as exact" in note for note in progress.notes) == 2
+    model = invert(grid, -560, geology=Geology(wells=drill(basin)), ensemble=16)
+    truth = basin.truth().values
+    within = np.abs(model.depth.values - truth) <= 2 * model.uncertainty.values
+    assert within[truth > 0.05 * basin.depth].mean() > 0.85
 
 
 class Pickling(ThreadPoolExecutor):

@@ -92,6 +92,12 @@ def test_stations_with_repeats_and_a_gap(method, record_property):
     assert np.isfinite(model.depth.sample(repeated.easting, repeated.northing)).all()
 
 
+def test_cells_too_large_for_the_basin_are_a_warning():
+    progress = Recorder()
+    invert(USUAL.grid(0.01), USUAL.law, cell_size=8000, progress=progress)
+    assert "smaller cell size" in progress.warnings[-1]
+
+
 def test_stations_count_by_their_errors():
     clean = USUAL.stations(600)
     error = np.where(np.arange(600) % 2, 0.1, 3.0)

@@ -245,6 +245,7 @@ def test_a_profile_across_a_grid(tmp_path):
         PROFILE=save_shapes(tmp_path / "line.gpkg", [line]),
         CONTRAST=-400,
         METHOD=0,
+        CONTRAST_ERROR=10,
         OUTPUT=tmp_path / "depth.gpkg",
         SECTION=tmp_path / "section.gpkg",
         SECTION_3D=tmp_path / "fence.gpkg",
