@@ -18,12 +18,13 @@ from ...parallel import map_tasks
 from ...progress import DEFAULT_PROGRESS, Progress
 from .calibration import Calibration, shifted
 from .descent import Solution, settle, step_limit
-from .methods import Method
+from .methods import Bott, Method
 from .options import BasementOptions
 from .survey import resample
 
-# The standard deviation of the smoothing length's logarithm.
-_SMOOTHING_ERROR = 0.25
+# The standard deviation of the smoothing length's logarithm, set by trials on synthetic basins.
+# Least squares flatten more than the bootstrap shows, as the solution is itself flattened.
+_BOTT_SMOOTHING_ERROR, _SMOOTHING_ERROR = 0.1, 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +54,8 @@ def depth_uncertainty(
     draws = _even_draws(count, 5, options.seed)
     power, axes = np.linalg.eigh(covariance)
     changes = draws[:, :2] @ (axes * np.sqrt(np.maximum(power, 0))).T
-    lengths = solution.length * np.exp(_SMOOTHING_ERROR * draws[:, 4])
+    spread = _BOTT_SMOOTHING_ERROR if isinstance(method, Bott) else _SMOOTHING_ERROR
+    lengths = solution.length * np.exp(spread * draws[:, 4])
     tilts = options.regional_error * draws[:, 2:4]
     members = [_Member((options.seed, i), changes[i], tilts[i], lengths[i]) for i in range(count)]
     modes = None if problem.separation is None else problem.separation.error_modes()
