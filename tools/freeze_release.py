@@ -75,8 +75,7 @@ def write_samples(folder: Path, work: Path) -> None:
     made = [read_sample(Path(name), Path()) for name in READERS]
     for path in (*READERS, "tem.gpkg", *made):
         shutil.copy(path, folder)
-    for model in (ROOT / "processing_provider" / "models").glob("*.model3"):
-        shutil.copy(model, folder)
+    shutil.copy(ROOT / "processing_provider" / "models" / "workflowdepths.model3", folder)
     os.chdir(ROOT)
 
 
