@@ -25,7 +25,7 @@ from .methods import Bott, GaussNewton, Method
 from .options import BasementOptions
 from .result import Basement, Findings, gather
 from .setting import Setting, build_problem, check_sign, noise_of_means
-from .survey import Survey, lay_survey, resample
+from .survey import Survey, cell_of, lay_survey, resample
 from .svd import SingularValues, is_small, require_small
 from .wells import WellFit, depth_at, judge, omitted_depths, tie, usable_wells
 
@@ -56,7 +56,7 @@ def invert_basement(
     share = len(survey.stations) / np.isfinite(data.values).sum()
     setting = Setting(survey, noise_of_means(data, noise, share, options), law, geology, options)
     model = replace(invert_setting(data, setting, executor, progress), noise=noise)
-    if share < 1 and model.rms > max(2 * noise, 0.01 * np.ptp(survey.stations.values)):
+    if share < 1 and model.rms > max(2 * noise, 0.01 * float(np.ptp(survey.stations.values))):
         progress.warn(
             f"The larger cells fit the grid's own to only {model.rms:.3g} mGal, against a noise "
             f"level of {noise:.3g} mGal; try a smaller cell size."
@@ -109,6 +109,10 @@ def invert_setting(
     if options.ensemble:
         quick = GaussNewton() if method == SingularValues() else method
         spread = depth_uncertainty(solution, quick, options, calibration, executor, parts[2])
+        if wells is not None:
+            # Every member is held at the same bound, yet a well is no surer than its tolerance.
+            cells = cell_of(survey.mesh, wells.easting, wells.northing)
+            np.maximum.at(spread, cells, wells.tolerance / 2)
         findings = replace(findings, uncertainty=spread)
     return gather(data, solution, findings)
 

@@ -239,5 +239,5 @@ def _write_rasters(
             scale = (
                 Scale.spanning(values, palette, unit) if palette else Scale.about_zero(values, unit)
             )
-            style = pseudocolour(scale, clear_zero=name == "OUTPUT")
+            style = pseudocolour(scale, clear_zero=name in ("OUTPUT", "UNCERTAINTY"))
             write_grid(run, name, grid, frame, title=title, style=style, layout=layout)

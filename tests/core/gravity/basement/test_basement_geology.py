@@ -277,4 +277,4 @@ def test_the_ensemble_is_seeded_runs_on_any_executor_and_is_pinched_by_the_geolo
     assert (first.wells.omitted_depth == second.wells.omitted_depth).all()
     assert first.uncertainty.values[0, 0] == 0
     at_wells = first.uncertainty.sample(wells.easting, wells.northing, order=0)
-    assert (at_wells <= wells.tolerance).all()
+    assert (0.49 * wells.tolerance < at_wells).all() and (at_wells <= wells.tolerance).all()
