@@ -152,12 +152,10 @@
 <message><source>Density at each station (kg/m³)</source><translation type="unfinished"/></message>
 <message><source>Density at the boundary (kg/m³)</source><translation type="unfinished"/></message>
 <message><source>Density contrast (kg/m³)</source><translation type="unfinished"/></message>
-<message><source>Density falls with depth (top of a light body)</source><translation type="unfinished"/></message>
 <message><source>Density model</source><translation type="unfinished"/></message>
 <message><source>Density of the ground (kg/m³)</source><translation type="unfinished"/></message>
 <message><source>Density of the hills (kg/m³)</source><translation type="unfinished"/></message>
 <message><source>Density of the terrain correction (kg/m³)</source><translation type="unfinished"/></message>
-<message><source>Density rises with depth (base of alluvium, top of a dense body)</source><translation type="unfinished"/></message>
 <message><source>Density section</source><translation type="unfinished"/></message>
 <message><source>Density zones</source><translation type="unfinished"/></message>
 <message><source>Depth (m)</source><translation type="unfinished"/></message>
@@ -221,6 +219,7 @@
 <message><source>Export MT data to EDI</source><translation type="unfinished"/></message>
 <message><source>Export the section</source><translation type="unfinished"/></message>
 <message><source>Export…</source><translation type="unfinished"/></message>
+<message><source>Falling with depth (top of a light or conductive body)</source><translation type="unfinished"/></message>
 <message><source>Faults</source><translation type="unfinished"/></message>
 <message><source>Field</source><translation type="unfinished"/></message>
 <message><source>Fields that you or other steps added are not part of EDI, and are left out. An earlier export in the folder is replaced, but an EDI file from another program never is.</source><translation type="unfinished"/></message>
@@ -324,8 +323,7 @@
 <message><source>How far the result may be from a well. If not set, 2 % of each well's depth.</source><translation type="unfinished"/></message>
 <message><source>How fast the sources' own spectrum falls. 2.9 suits most basement and random geology; 0 gives Spector and Grant's depth, which suits small, compact bodies. One line across patchy, rather than long, sources needs about 0.7 less than a grid of them.</source><translation type="unfinished"/></message>
 <message><source>How long the current takes to fall, for files that do not say.</source><translation type="unfinished"/></message>
-<message><source>How the density changes going down through the boundary.</source><translation type="unfinished"/></message>
-<message><source>How the values change going down.</source><translation type="unfinished"/></message>
+<message><source>How the values change going down through the boundary.</source><translation type="unfinished"/></message>
 <message><source>I3 to I7 count as zero below this. 0.1 to 0.2 is usual; higher finds less 3D.</source><translation type="unfinished"/></message>
 <message><source>I7 is undefined where Q is below this.</source><translation type="unfinished"/></message>
 <message><source>If not set, 12 for each tenfold increase in depth. Layers at a sharp boundary are split where the fit needs it.</source><translation type="unfinished"/></message>
@@ -568,6 +566,7 @@
 <message><source>Resistivity field of those layers (ohm·m)</source><translation type="unfinished"/></message>
 <message><source>Resistivity of the horizon (ohm·m)</source><translation type="unfinished"/></message>
 <message><source>Resistivity section</source><translation type="unfinished"/></message>
+<message><source>Rising with depth (base of alluvium, top of a dense or resistive body)</source><translation type="unfinished"/></message>
 <message><source>Robust fit (ignore local anomalies)</source><translation type="unfinished"/></message>
 <message><source>Rotate MT data</source><translation type="unfinished"/></message>
 <message><source>Rotated MT sites</source><translation type="unfinished"/></message>
@@ -761,8 +760,6 @@
 <message><source>Usually the complete Bouguer anomaly.</source><translation type="unfinished"/></message>
 <message><source>Value at the boundary (ohm·m or kg/m³)</source><translation type="unfinished"/></message>
 <message><source>Values are interpolated between the model's layers. A slice at an elevation is nodata where it runs through the air or under the model.</source><translation type="unfinished"/></message>
-<message><source>Values fall with depth (top of a conductive or light body)</source><translation type="unfinished"/></message>
-<message><source>Values rise with depth (top of a resistive or dense body)</source><translation type="unfinished"/></message>
 <message><source>Vertical depth to basement below the ground; not an elevation.</source><translation type="unfinished"/></message>
 <message><source>Vertical derivative (positive down)</source><translation type="unfinished"/></message>
 <message><source>Vertical exaggeration</source><translation type="unfinished"/></message>

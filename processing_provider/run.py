@@ -19,7 +19,6 @@ from qgis.core import (
 )
 
 from ..core.errors import InputError
-from ..core.formats.text import parse_number
 from ..core.progress import Progress
 from .compat import is_null
 from .outputs import Outputs
@@ -109,16 +108,15 @@ class Run:
             return ""
         return str(self.algorithm.parameterAsString(self.parameters, name, self.context))
 
-    def numbers(self, name: str) -> list[float]:
-        """Numbers typed with commas, semicolons or spaces between them; none when not given."""
-        words = self.text(name).strip("[]() ").replace(",", " ").replace(";", " ").split()
-        numbers = [parse_number(word) for word in words]
-        if None in numbers:
-            raise InputError(
-                f"'{words[numbers.index(None)][:20]}' in '{self.label(name)}' is not a number; "
-                "type numbers such as 100, 2.5, 0.01."
-            )
-        return [number for number in numbers if number is not None]
+    def numbers(self, name: str, *, logarithmic: bool = False) -> list[float]:
+        """A typed list of numbers, as `parse_number_list` reads it."""
+        # Imported here, so that the provider loads without numpy.
+        from ..core.formats.number_list import parse_number_list
+
+        value = self._value(name)
+        # Scripts pass lists, and qgis_process makes one of a parameter that is repeated.
+        text = " ".join(map(str, value)) if isinstance(value, (list, tuple)) else self.text(name)
+        return list(parse_number_list(text, self.label(name), logarithmic=logarithmic))
 
     def path(self, name: str) -> Path:
         path = Path(self.algorithm.parameterAsFile(self.parameters, name, self.context))

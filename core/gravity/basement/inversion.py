@@ -56,7 +56,8 @@ def invert_basement(
     share = len(survey.stations) / np.isfinite(data.values).sum()
     setting = Setting(survey, noise_of_means(data, noise, share, options), law, geology, options)
     model = replace(invert_setting(data, setting, executor, progress), noise=noise)
-    if share < 1 and model.rms > max(2 * noise, 0.01 * float(np.ptp(survey.stations.values))):
+    tolerable: float = max(2 * noise, 0.01 * float(np.ptp(survey.stations.values)))
+    if share < 1 and model.rms > tolerable:
         progress.warn(
             f"The larger cells fit the grid's own to only {model.rms:.3g} mGal, against a noise "
             f"level of {noise:.3g} mGal; try a smaller cell size."

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ...arrays import FloatArray
+from ...interpolation import chebyshev_weights
 
 
 @dataclass(frozen=True)
@@ -36,9 +37,7 @@ class Levels:
     def shares(self, depth: FloatArray) -> FloatArray:
         """Each level's weight (first axis) in the interpolation at `depth`."""
         place = 2 * np.log1p(depth / self.offset) / self.span - 1
-        at_levels = chebyshev.chebvander(chebyshev.chebpts1(self.count), self.count - 1)
-        shares = chebyshev.chebvander(place, self.count - 1) @ np.linalg.inv(at_levels)
-        return np.ascontiguousarray(np.moveaxis(shares, -1, 0))
+        return np.ascontiguousarray(np.moveaxis(chebyshev_weights(place, self.count), -1, 0))
 
 
 def bracket(ladder: FloatArray, values: FloatArray) -> tuple[np.ndarray, FloatArray]:

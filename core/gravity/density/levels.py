@@ -9,6 +9,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ...arrays import FloatArray
+from ...interpolation import chebyshev_weights
 
 
 @dataclass(frozen=True)
@@ -52,9 +53,7 @@ class Levels:
         """Each level's share (a new last axis) in the value at `elevation`."""
         if self.count == 1:
             return np.ones((*elevation.shape, 1))
-        at_nodes = chebyshev.chebvander(chebyshev.chebpts1(self.count), self.count - 1)
-        terms = chebyshev.chebvander(self._unit(elevation).ravel(), self.count - 1)
-        return np.asarray(terms @ np.linalg.inv(at_nodes)).reshape(*elevation.shape, self.count)
+        return chebyshev_weights(self._unit(elevation), self.count)
 
     def _stretch(self, elevation: np.ndarray) -> np.ndarray:
         return np.arcsinh((elevation - self.centre) / self.scale)

@@ -4,14 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ....core.horizon import Crossing
 from ... import parameters as p
-
-CROSSINGS = {
-    "Either way": Crossing.EITHER,
-    "Density rises with depth (base of alluvium, top of a dense body)": Crossing.RISING,
-    "Density falls with depth (top of a light body)": Crossing.FALLING,
-}
 
 
 def quantity_parameter() -> Any:

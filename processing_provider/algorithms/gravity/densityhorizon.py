@@ -3,6 +3,7 @@ from __future__ import annotations
 from typing import Any
 
 from ....core.gravity.density.views import density_horizon
+from ....core.horizon import Crossing
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
 from ...layers.density_model import model_parameter, read_model
@@ -10,7 +11,8 @@ from ...layers.raster_output import write_grid
 from ...run import Run
 from ...styles.rasters import pseudocolour
 from ...styles.scales import DEPTH, ELEVATION, Scale
-from ._density import CROSSINGS, hiding_parameter
+from .._crossing import crossing_parameters, read_crossing
+from ._density import hiding_parameter
 
 
 class DensityHorizon(Algorithm):
@@ -29,16 +31,10 @@ class DensityHorizon(Algorithm):
 
     def declare(self) -> list[Any]:
         threshold_tip = "In the model's own terms: a density, or a contrast."
-        crossing_tip = "How the density changes going down through the boundary."
         return [
             model_parameter(),
             p.number("THRESHOLD", "Density at the boundary (kg/m³)", threshold_tip),
-            p.choice("CROSSING", "Direction", crossing_tip, [*CROSSINGS], default=1),
-            p.flag(
-                "DEEPEST",
-                "Take the deepest crossing",
-                "Where a column crosses more than once, the shallowest is taken otherwise.",
-            ),
+            *crossing_parameters(Crossing.RISING),
             hiding_parameter(),
             p.raster_output("OUTPUT", "Horizon depth", "Metres below the ground."),
             p.raster_output(
@@ -51,7 +47,7 @@ class DensityHorizon(Algorithm):
         depth = density_horizon(
             layer.model,
             threshold,
-            crossing=[*CROSSINGS.values()][run.choice("CROSSING")],
+            crossing=read_crossing(run),
             deepest=run.flag("DEEPEST"),
             hide_unseen=run.flag("HIDE_UNSEEN"),
             progress=run.progress,

@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ....core.arrays import FloatArray
-from ....core.formats.number_list import parse_number_list
 from ....core.mt.twod.forward import forward_2d
 from ....core.profile_line import ProfileLine
 from ... import parameters as p
@@ -107,8 +105,8 @@ class MtForward2d(Algorithm):
         result = forward_2d(
             bodies,
             run.number("BACKGROUND"),
-            _numbers(run, "DISTANCES"),
-            _numbers(run, "FREQUENCIES", logarithmic=True),
+            run.numbers("DISTANCES"),
+            run.numbers("FREQUENCIES", logarithmic=True),
             noise=run.number("NOISE"),
             seed=run.integer("SEED"),
             refinement=run.number("REFINEMENT"),
@@ -125,13 +123,6 @@ class MtForward2d(Algorithm):
         write_mt_sites(run, "OUTPUT", soundings, columns, title="2D MT response", at=at)
         if run.wants("REPORT"):
             write_forward_report(run, result, line)
-
-
-def _numbers(run: Run, name: str, *, logarithmic: bool = False) -> FloatArray:
-    value = run.parameters.get(name)
-    # Scripts pass lists, and qgis_process makes one of a parameter that is repeated.
-    text = " ".join(map(str, value)) if isinstance(value, (list, tuple)) else run.text(name)
-    return parse_number_list(text, run.label(name), logarithmic=logarithmic)
 
 
 def _line(run: Run) -> tuple[ProfileLine, MetricFrame]:

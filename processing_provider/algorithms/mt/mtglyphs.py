@@ -73,7 +73,9 @@ class MtGlyphs(Algorithm):
     def execute(self, run: Run) -> None:
         layer, convention = read_mt_sites(run), CONVENTIONS[run.choice("CONVENTION")]
         places = np.column_stack([layer.easting, layer.northing, layer.true_north])
-        frequencies = run.numbers("FREQUENCIES")
+        frequencies = (
+            run.numbers("FREQUENCIES", logarithmic=True) if run.given("FREQUENCIES") else []
+        )
         with naming(layer.name):
             spots = shapes.find_spots(layer.soundings, places, frequencies, progress=run.progress)
         size = run.optional_number("SIZE") or shapes.glyph_size(layer.easting, layer.northing)

@@ -12,13 +12,9 @@ from ...layers.section_input import read_section
 from ...layers.vector_output import write_points
 from ...run import Run
 from ...styles.scales import DEPTH, Scale
+from ...styles.sections import UNITS
 from ...styles.vectors import graduated
-
-_CROSSINGS = {
-    "Either way": Crossing.EITHER,
-    "Values rise with depth (top of a resistive or dense body)": Crossing.RISING,
-    "Values fall with depth (top of a conductive or light body)": Crossing.FALLING,
-}
+from .._crossing import crossing_parameters, read_crossing
 
 
 class SectionHorizon(Algorithm):
@@ -53,12 +49,7 @@ class SectionHorizon(Algorithm):
                 "Value at the boundary (ohm·m or kg/m³)",
                 "In the field's own unit.",
             ),
-            p.choice("CROSSING", "Direction", "How the values change going down.", [*_CROSSINGS]),
-            p.flag(
-                "DEEPEST",
-                "Take the deepest crossing",
-                "Where a column crosses more than once, the shallowest is taken otherwise.",
-            ),
+            *crossing_parameters(Crossing.EITHER),
             p.number(
                 "MIN_DEPTH",
                 "Least depth (m)",
@@ -76,7 +67,7 @@ class SectionHorizon(Algorithm):
             horizon = section_horizon(
                 layer.section,
                 threshold,
-                crossing=[*_CROSSINGS.values()][run.choice("CROSSING")],
+                crossing=read_crossing(run),
                 deepest=run.flag("DEEPEST"),
                 min_depth=run.number("MIN_DEPTH"),
                 progress=run.progress,
@@ -94,6 +85,6 @@ class SectionHorizon(Algorithm):
             horizon.easting,
             horizon.northing,
             columns,
-            title=f"Horizon at {layer.section.quantity} {threshold:g}",
+            title=f"Horizon at {threshold:g} {UNITS.get(layer.section.quantity, '')}".strip(),
             style=graduated("depth", Scale.spanning(horizon.depth, DEPTH, "m"), classes=8),
         )
