@@ -116,7 +116,7 @@ class Run:
         value = self._value(name)
         # Scripts pass lists, and qgis_process makes one of a parameter that is repeated.
         text = " ".join(map(str, value)) if isinstance(value, (list, tuple)) else self.text(name)
-        return list(parse_number_list(text, self.label(name), logarithmic=logarithmic))
+        return list(map(float, parse_number_list(text, self.label(name), logarithmic=logarithmic)))
 
     def path(self, name: str) -> Path:
         path = Path(self.algorithm.parameterAsFile(self.parameters, name, self.context))

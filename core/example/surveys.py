@@ -43,17 +43,17 @@ class GravitySurvey:
 
 
 def gravity_survey(to_degrees: ToDegrees, progress: Progress) -> GravitySurvey:
-    random = np.random.default_rng(1)
+    draws = np.random.default_rng(1)
     depth = _mapped(valley.basement_depth, valley.blank_grid(100))
     dem = _mapped(valley.ground, valley.blank_grid(100, margin=DEFAULT_RADIUS))
     basin = basement_gravity(depth, valley.CONTRAST, progress=progress)
     easting, northing = (
-        (centres + random.uniform(-250, 250, centres.shape))[1:-1, 1:-1].ravel().round()
+        (centres + draws.uniform(-250, 250, centres.shape))[1:-1, 1:-1].ravel().round()
         for centres in valley.blank_grid(750).centres()
     )
     x, y = (easting - valley.CENTRE[0]) / 1000, (northing - valley.CENTRE[1]) / 1000
     regional = -55 + 0.25 * x - 0.15 * y + 0.004 * x * y
-    bouguer = basin.sample(easting, northing) + regional + random.normal(0, _GRAVITY_NOISE, x.size)
+    bouguer = basin.sample(easting, northing) + regional + draws.normal(0, _GRAVITY_NOISE, x.size)
     # Reducing any reading shows what must be added to it to give the wanted anomaly.
     latitude = to_degrees(easting, northing)[1]
     height = dem.sample(easting, northing).round(2)
@@ -61,7 +61,7 @@ def gravity_survey(to_degrees: ToDegrees, progress: Progress) -> GravitySurvey:
     reduced = reduce_gravity(trial, latitude, dem=dem, progress=progress).complete_bouguer
     stations = trial.with_values((trial.values + bouguer - reduced).round(3))
     residual = _mapped(basin.sample, valley.blank_grid(250))
-    noisy = residual.values + random.normal(0, _GRAVITY_NOISE / 2, residual.shape)
+    noisy = residual.values + draws.normal(0, _GRAVITY_NOISE / 2, residual.shape)
     outcrop_blank = depth.with_values(np.where(depth.values > 0, depth.values, np.nan))
     return GravitySurvey(
         stations, bouguer.round(3), residual.with_values(noisy), dem, outcrop_blank
@@ -104,14 +104,14 @@ def mt_survey(to_degrees: ToDegrees, progress: Progress) -> list[Sounding]:
 
 def tem_survey() -> list[TemSounding]:
     """A central-loop sounding at each MT site."""
-    random, loop, time = np.random.default_rng(3), Loop.square(200), np.geomspace(5e-5, 1e-2, 24)
+    draws, loop, time = np.random.default_rng(3), Loop.square(200), np.geomspace(5e-5, 1e-2, 24)
     easting, northing = valley.on_map(_SITES, 0 * _SITES)
     soundings = []
     for number, (x, y, depth) in enumerate(
         zip(easting, northing, valley.basement_depth(easting, northing)), start=1
     ):
         layers = ([_FILL, _BASEMENT], [depth]) if depth > 0 else ([_BASEMENT], [])
-        voltage = tem_response(*layers, time, loop) * random.normal(1, 0.02, time.size)
+        voltage = tem_response(*layers, time, loop) * draws.normal(1, 0.02, time.size)
         soundings.append(
             TemSounding(f"TEM{number:02}", loop, time, voltage, 0.02 * voltage, x=x, y=y)
         )

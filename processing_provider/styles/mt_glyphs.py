@@ -76,9 +76,9 @@ def by_frequency(style: Style, targets: Sequence[float]) -> Style:
         classes = QgsRuleBasedRenderer.convertFromRenderer(layer.renderer())
         root = QgsRuleBasedRenderer.Rule(None)
         for target in targets:
-            near = f'abs("target" / {target!r} - 1) < 1e-6'
+            near = f'abs("target" / {float(target)!r} - 1) < 1e-6'
             group = QgsRuleBasedRenderer.Rule(None, 0, 0, near, f"{target:g} Hz")
-            group.setActive(target == targets[0])
+            group.setActive(bool(target == targets[0]))
             for rule in classes.rootRule().children():
                 group.appendChild(rule.clone())
             root.appendChild(group)
