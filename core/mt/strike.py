@@ -77,8 +77,8 @@ def regional_strike(
     )
     if consistency < _LEAST_CONSISTENCY:
         progress.warn(
-            "The strike varies much between sites or frequencies, as over 3D ground; check the "
-            "strike rose, or narrow the frequency range."
+            "The strike varies much between sites or frequencies, as over 3D ground or in noisy "
+            "data; check the strike rose, or narrow the frequency range."
         )
     return RegionalStrike(azimuth, consistency, True)
 
