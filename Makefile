@@ -47,8 +47,10 @@ test-library: system
 system:
 	@tools/install-system-packages.sh
 
+# Debian's pyproj looks for its data under the environment's own prefix.
 $(VENV)/ready: tools/requirements-dev.txt | system
 	$(PYTHON) -m venv --system-site-packages $(VENV)
+	mkdir -p $(VENV)/share && ln -sfn /usr/share/proj $(VENV)/share/proj
 	$(VENV)/bin/python $(PIP) -r $<
 	touch $@
 
