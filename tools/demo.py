@@ -79,12 +79,7 @@ def save_map(project: QgsProject, path: Path) -> None:
     bar.setLinkedMap(view)
     bar.applyDefaultSize(bar.guessUnits())
     project.layoutManager().addLayout(layout)
-    settings = QgsLayoutExporter.ImageExportSettings()
-    settings.dpi = 140
-    if (
-        QgsLayoutExporter(layout).exportToImage(str(path), settings)
-        != QgsLayoutExporter.ExportResult.Success
-    ):
+    if not QgsLayoutExporter(layout).renderPageToImage(0, dpi=140).save(str(path)):
         sys.exit(f"Cannot write {path}")
 
 
