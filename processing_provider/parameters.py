@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any, Union
+from typing import TYPE_CHECKING, Any, Union
 
 from qgis.core import (
     QgsProcessing,
@@ -27,6 +27,9 @@ from qgis.core import (
 )
 
 from .resources import tr
+
+if TYPE_CHECKING:  # The provider loads without numpy.
+    from ..core.base.units import Dimension
 
 Definition = Union[Parameter, QgsProcessingOutputDefinition]
 
@@ -114,6 +117,15 @@ def choice(name: str, label: str, tip: str, options: Iterable[str], default: int
     """Saved models hold an option's position, so new options go last."""
     labels = [tr(option) for option in options]
     return explained(QgsProcessingParameterEnum(name, tr(label), labels, False, default), tip)
+
+
+def unit(name: str, label: str, dimension: Dimension) -> Parameter:
+    """A choice that overrules the unit that a band or a field declares."""
+    tip = (
+        "As labelled means the unit in the band's metadata, or in the field's name or alias, and "
+        f"{dimension.standard} if there is none."
+    )
+    return choice(name, label, tip, ["As labelled", *dimension.units])
 
 
 def flag(name: str, label: str, tip: str, *, default: bool = False) -> Parameter:

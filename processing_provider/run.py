@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
@@ -23,6 +23,9 @@ from qgis.core import (
 from ..core.base import InputError, Progress
 from .compat import is_null
 from .outputs import Outputs
+
+if TYPE_CHECKING:  # The provider loads without numpy.
+    from ..core.base.units import Dimension
 
 Option = TypeVar("Option")
 
@@ -113,6 +116,10 @@ class Run(Environment):
     def option(self, name: str, options: Iterable[Option]) -> Option:
         """The one of `options` that stands where the chosen label does."""
         return list(options)[self.choice(name)]
+
+    def unit(self, name: str, dimension: Dimension) -> str:
+        """The chosen unit; empty if it is left to the input's label."""
+        return self.option(name, ["", *dimension.units]) if self.given(name) else ""
 
     def flag(self, name: str) -> bool:
         return bool(self.algorithm.parameterAsBoolean(self.parameters, name, self.context))

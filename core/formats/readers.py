@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +13,14 @@ from numpy.typing import NDArray
 
 from ..base import DEFAULT_PROGRESS, InputError, Progress
 from ..base.arrays import FloatArray
+from ..base.units import GRAVITY
 from ..em.mt.sounding import Sounding
-from ..gravity.reduction.corrections import to_mgal
 from ..spatial.grid import Grid
 from ..spatial.projection import WGS84, check_crs, choose_frame, unset_positions
 from ..spatial.stations import Stations
 from .georeference import Georeference, proj_system, wkt
 from .geotiff import metric_grid, read_band
-from .grids.grid_file import GridFile, GridFormat
+from .grids.grid_file import GridFile, GridFormat, in_standard_unit
 from .grids.placement import place_grid, read_grid_file
 from .tables.coordinates import find_column
 from .tables.point_file import place_rows, read_point_file
@@ -183,7 +183,7 @@ def read_grid(
         Overrules the one in the file, or in the .xml or .prj file beside it.
     unit : {"mGal", "µm/s²", "µGal", "nm/s²", "Gal", "m/s²"}, optional
         That of the values in the file, to convert them to mGal. Spellings such as "um/s2" and
-        "gu" serve too. By default the values are kept.
+        "gu" serve too. By default a unit that the file declares is converted, to mGal or m.
     dummy : float, optional
         A value that means no data, besides the format's blanks and -9999 and its kin.
     band : int
@@ -208,8 +208,8 @@ def read_grid(
     path, given = Path(path), proj_system(crs)
     cells = read_grid_file(path, read_other, progress)
     cells, own = place_grid(path, cells, given, dummy, progress)
-    values, _ = to_mgal(cells.values, unit, cells.unit, progress)
-    return metric_grid(path.name, replace(cells, values=values), own, progress)
+    cells = in_standard_unit(cells, path.name, GRAVITY.chosen(unit) if unit else "", progress)
+    return metric_grid(path.name, cells, own, progress)
 
 
 def locate_sites(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -28,8 +29,11 @@ def provenance(run: Run) -> dict[str, str]:
 
 
 class PostProcessor:
-    def __init__(self, run: Run, title: str, style: Style | None) -> None:
+    def __init__(
+        self, run: Run, title: str, style: Style | None, aliases: Mapping[str, str] | None = None
+    ) -> None:
         self._title, self._style, self._provenance = title, style, provenance(run)
+        self._aliases = aliases or {}
 
     def apply(self, layer: QgsMapLayer) -> None:
         metadata = layer.metadata()
@@ -38,6 +42,8 @@ class PostProcessor:
         layer.setMetadata(metadata)
         for key, value in self._provenance.items():
             layer.setCustomProperty(key, value)
+        for name, alias in self._aliases.items():
+            layer.setFieldAlias(layer.fields().lookupField(name), alias)
         if self._style is not None and layer.isSpatial():
             self._style(layer)
 

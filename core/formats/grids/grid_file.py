@@ -14,6 +14,7 @@ import numpy as np
 from ...base import InputError, Progress, TooLargeError, require_memory
 from ...base.arrays import FloatArray
 from ...base.nodata import is_dummy
+from ...base.units import GRAVITY, dimension_of, to_standard
 
 MAX_CELLS = 200_000_000
 # Reading, converting, styling and writing each hold a copy.
@@ -74,6 +75,16 @@ class GridFile:
             values, x0, y0 = values[:, ::-1], x0 + columns * x_column, y0 + columns * y_column
             x_column, y_column = -x_column, 0.0 - y_column
         return replace(self, values=values, geotransform=(x0, x_column, x_row, y0, y_column, y_row))
+
+
+def in_standard_unit(grid: GridFile, name: str, chosen: str, progress: Progress) -> GridFile:
+    """The grid converted from the `chosen` unit of gravity, or else from its own, if it has one."""
+    dimension = GRAVITY if chosen else dimension_of(grid.unit)
+    if dimension is None:
+        return grid
+    units = {"declared": dimension.spelt(grid.unit), "chosen": chosen}
+    values = to_standard(grid.values, dimension, f"'{name}'", progress, **units)
+    return replace(grid, values=values, unit=dimension.standard)
 
 
 def node_geotransform(

@@ -14,10 +14,10 @@ from shapely.geometry import Point
 
 from ...base import DEFAULT_PROGRESS, InputError, Progress, choose
 from ...base.arrays import FloatArray
+from ...base.units import GRAVITY
 from ...spatial.grid import Grid
 from ...spatial.stations import Stations
 from .corrections import (
-    MGAL_PER_UNIT,
     SLAB_OF_1967,
     Ellipsoid,
     atmospheric_correction,
@@ -304,7 +304,7 @@ def _free_air(
 
 def _in_milligals(gravity: FloatArray, progress: Progress) -> FloatArray:
     """Gravity is so nearly constant that its size tells its unit."""
-    for unit, factor in MGAL_PER_UNIT.items():
+    for unit, (factor, _) in GRAVITY.units.items():
         scaled = gravity * factor
         plausible = (scaled > _ABSOLUTE_RANGE[0]) & (scaled < _ABSOLUTE_RANGE[1])
         if plausible.mean() > 0.5:

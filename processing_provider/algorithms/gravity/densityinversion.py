@@ -25,7 +25,7 @@ from ... import parameters as p
 from ...algorithm import Algorithm, Group
 from ...layers.crs.frame import MetricFrame
 from ...layers.domain.block_model import read_model, require_geotiff, write_model
-from ...layers.raster.input import read_grid
+from ...layers.measurements import read_dem
 from ...layers.raster.layout import RasterLayout
 from ...layers.raster.output import write_grid
 from ...reports.density import write_density_report
@@ -80,7 +80,7 @@ class DensityInversionAlgorithm(Algorithm):
     def execute(self, run: Run) -> None:
         require_geotiff(run, "OUTPUT")
         anomaly = read_anomaly(run)
-        dem = _read_dem(run, anomaly) if run.given("DEM") else None
+        dem = _dem_around(run, anomaly) if run.given("DEM") else None
         reference = read_model(run, "REFERENCE", anomaly.frame) if run.given("REFERENCE") else None
         with naming(anomaly.name):
             result = invert_density(
@@ -111,13 +111,13 @@ class DensityInversionAlgorithm(Algorithm):
             write_density_report(run, anomaly.name, anomaly.data, result)
 
 
-def _read_dem(run: Run, anomaly: Anomaly) -> Grid:
+def _dem_around(run: Run, anomaly: Anomaly) -> Grid:
     """Only the part under the mesh, and no finer than the mesh can use."""
     x, y = fitted_positions(run, anomaly.data)
     span = float(max(np.ptp(x), np.ptp(y)))
     bounds = surroundings(x, y, max(run.optional_number("PADDING") or 0.0, 0.25 * span))
     finest = min(span / 1000, (run.optional_number("CELL_SIZE") or span) / 3)
-    return read_grid(run, "DEM", anomaly.frame, bounds=bounds, finest_cell=finest).grid
+    return read_dem(run, anomaly.frame, bounds, finest).grid
 
 
 def _data_parameters() -> list[p.Definition]:

@@ -20,7 +20,8 @@ from ....core.spatial.grid import Grid
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
 from ...compat import is_null
-from ...layers.raster.input import open_raster, read_grid
+from ...layers.measurements import read_dem
+from ...layers.raster.input import open_raster
 from ...layers.vector.input import StationLayer, read_stations
 from ...layers.vector.output import write_augmented
 from ...layers.vector.shapes import read_shapes
@@ -124,7 +125,7 @@ class GravityReduction(Algorithm):
         field = run.text("DENSITY_FIELD")
         own = layer.table.numbers(field)[layer.used] if field else None
         zones = _read_zones(run, layer) if run.given("ZONES") else []
-        dem = _read_dem(run, layer) if run.given("DEM") else None
+        dem = _dem_around(run, layer) if run.given("DEM") else None
         with naming(layer.name):
             result = reduce_gravity(
                 stations,
@@ -206,7 +207,7 @@ def _read_zones(run: Run, layer: StationLayer) -> list[tuple[Any, float]]:
     return list(zip(zones.shapes, zones.table.numbers(run.text("ZONE_FIELD") or "density")))
 
 
-def _read_dem(run: Run, layer: StationLayer) -> Grid:
+def _dem_around(run: Run, layer: StationLayer) -> Grid:
     """The DEM around the stations, with its cells averaged if they would not fit in memory."""
     # Blocks on the circle extend a little past it.
     points, radius = layer.stations.points, 1.01 * run.number("RADIUS")
@@ -222,4 +223,4 @@ def _read_dem(run: Run, layer: StationLayer) -> Grid:
                 f"'{source.name}' is averaged to cells of {factor * cells.cell_size:.3g} m to fit "
                 "in memory; a smaller terrain radius would keep more detail."
             )
-    return read_grid(run, "DEM", layer.frame, bounds=bounds, finest_cell=finest).grid
+    return read_dem(run, layer.frame, bounds, finest).grid

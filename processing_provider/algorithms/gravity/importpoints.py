@@ -93,4 +93,5 @@ class ImportPoints(Algorithm):
             run.progress.note(f"The points are coloured by '{shown}', and hidden where it is NULL.")
             style = graduated(shown, Scale.spanning(table.numbers(shown), FIELD, clip=1))
         points, columns = point_geometries((rows.x, rows.y)), rows.table.columns
-        write_features(run, "OUTPUT", points, "Point", rows.crs.native, columns, path.stem, style)
+        crs, title = rows.crs.native, path.stem
+        write_features(run, "OUTPUT", points, "Point", crs, columns, title, style, table.units)

@@ -22,7 +22,7 @@ from ...layers.domain.mt_sites import (
 )
 from ...layers.domain.profiles import corridor_parameter, line_parameter, optional_line
 from ...layers.domain.section_output import section_parameters, write_section
-from ...layers.raster.input import read_grid
+from ...layers.measurements import read_dem
 from ...reports.mt_2d import write_inversion_report
 from ...run import Run
 
@@ -119,18 +119,18 @@ def _model_settings(run: Run, layer: MtLayer, line: ProfileLine) -> ModelSetting
         reference=reference,
         fixed=fixed,
         resistivity=run.optional_number("START_RESISTIVITY"),
-        ground=_read_dem(run, layer, line) if run.given("DEM") else None,
+        ground=_dem_around(run, layer, line) if run.given("DEM") else None,
         cell_size=run.optional_number("CELL_SIZE"),
         max_depth=run.optional_number("MAX_DEPTH"),
         topography=run.flag("TOPOGRAPHY"),
     )
 
 
-def _read_dem(run: Run, layer: MtLayer, line: ProfileLine) -> Grid:
+def _dem_around(run: Run, layer: MtLayer, line: ProfileLine) -> Grid:
     margin = 0.1 * line.length
     (west, south), (east, north) = line.vertices.min(0) - margin, line.vertices.max(0) + margin
     bounds = (west, south, east, north)
-    return read_grid(run, "DEM", layer.frame, bounds=bounds, finest_cell=line.length / 500).grid
+    return read_dem(run, layer.frame, bounds, line.length / 500).grid
 
 
 def _write_predicted(run: Run, layer: MtLayer, result: LineInversion) -> None:

@@ -13,7 +13,7 @@ from ....core.gravity.basement.geology import Geology, Wells
 from ... import parameters as p
 from ...run import Run
 from ..crs.frame import MetricFrame
-from ..raster.input import read_grid
+from ..measurements import read_dem
 from ..raster.layout import Bounds
 from ..vector.input import Table, read_points
 from ..vector.shapes import read_shapes
@@ -155,7 +155,7 @@ def read_geology(run: Run, frame: MetricFrame, bounds: Bounds, cell_size: float)
     )
     dem = None
     if run.given("DEM"):
-        dem = read_grid(run, "DEM", frame, bounds=bounds, finest_cell=cell_size / 2).grid
+        dem = read_dem(run, frame, bounds, cell_size / 2).grid
     wells = _read_wells(run, frame) if run.given("WELLS") else None
     return Geology(outcrop, wells, faults, _read_zones(run, frame), dem)
 

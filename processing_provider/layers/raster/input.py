@@ -47,6 +47,14 @@ class RasterSource:
     def metadata(self) -> dict[str, str]:
         return dict(self._dataset.GetMetadata()) if self._dataset else {}
 
+    def unit(self) -> str:
+        """What the file declares of its first band, if anything."""
+        if not self._dataset:
+            return ""
+        band = self._dataset.GetRasterBand(1)
+        tags = {key.lower(): value for key, value in band.GetMetadata().items()}
+        return str(band.GetUnitType() or tags.get("units") or tags.get("unit") or "").strip()
+
     def read(self, band: int, window: Window, factor: int) -> FloatArray:
         """A window of a band, averaged over `factor` cells each way. Nodata is NaN."""
         cut = self.layout.cut(window, factor)
@@ -96,12 +104,16 @@ class RasterSource:
 
 @dataclass(frozen=True)
 class GridLayer:
-    """A raster input. `layout` is the layer's own, on which results are written."""
+    """A raster input. `layout` is the layer's own, on which results are written.
+
+    `unit` is that of the values, where it is known.
+    """
 
     name: str
     bands: list[Grid]
     frame: MetricFrame
     layout: RasterLayout
+    unit: str = ""
 
     @property
     def grid(self) -> Grid:
@@ -171,4 +183,4 @@ def read_grid(
         bands.append(cut.blank_grid(frame) if empty else cut.to_grid(values, frame, order))
     if not any(grid.valid.any() for grid in bands):
         raise InputError(f"'{name}' has no valid cells; check its nodata value and its extent.")
-    return GridLayer(name, bands, frame, layout)
+    return GridLayer(name, bands, frame, layout, source.unit())

@@ -30,12 +30,14 @@ def write_grid(
     title: str,
     style: Scale | Style,
     layout: RasterLayout | None = None,
+    *,
+    unit: str = "",
 ) -> None:
     """Write `grid` if the output is wanted: on an input's `layout`, or else on its own cells."""
     if run.wants(parameter):
         layout = layout or RasterLayout.of_grid(grid, frame)
         values = layout.from_grid(grid, frame)
-        write_raster(run, parameter, {title: values}, layout, title, style)
+        write_raster(run, parameter, {title: values}, layout, title, style, unit=unit)
 
 
 def write_raster(
@@ -46,10 +48,13 @@ def write_raster(
     title: str,
     style: Scale | Style,
     metadata: Mapping[str, str] | None = None,
+    *,
+    unit: str = "",
 ) -> None:
     """Write named bands as they are. A GeoTIFF holds `metadata` within itself.
 
-    A `Scale` stands for its pseudocolour style.
+    A `Scale` stands for its pseudocolour style. Later algorithms obey the bands' `unit`, so it is
+    given only where it is known.
     """
     if not run.wants(parameter):
         return
@@ -67,6 +72,7 @@ def write_raster(
         band = dataset.GetRasterBand(number)
         band.SetDescription(name)
         band.SetNoDataValue(NODATA)
+        band.SetUnitType(unit)
         cells = np.where(np.isfinite(values), values, NODATA).astype("f4" if single else "f8")
         band.WriteRaster(0, 0, columns, rows, cells.tobytes())
     _save(dataset, path)

@@ -102,13 +102,20 @@ def write_features(
     columns: Columns,
     title: str,
     style: Style | None,
+    units: Mapping[str, str] | None = None,
 ) -> None:
-    """`kind` names a `QgsWkbTypes.Type`, such as "LineString"."""
+    """`kind` names a `QgsWkbTypes.Type`, such as "LineString".
+
+    A column's entry in `units` goes into its field's alias, where later algorithms find it.
+    """
     if run.wants(parameter):
         fields, cells = _typed(columns)
+        for field in fields:
+            if unit := (units or {}).get(field.name()):
+                field.setAlias(f"{field.name()} ({unit})")
         rows, wkb_type = [list(row) for row in zip(*cells)], getattr(QgsWkbTypes.Type, kind)
         features = _Features(_collect(fields), rows, geometries, wkb_type, crs)
-        _save(run, parameter, features, PostProcessor(run, title, style))
+        _save(run, parameter, features, title, style)
 
 
 def write_augmented(
@@ -147,7 +154,7 @@ def write_augmented(
     geometries = [feature.geometry() for feature in table.features]
     fields = _collect([*kept.values(), *new_fields])
     features = _Features(fields, rows, geometries, table.wkb_type, table.crs)
-    _save(run, parameter, features, PostProcessor(run, title, style))
+    _save(run, parameter, features, title, style)
 
 
 def point_geometries(places: Any, rows: Sequence[int] | None = None) -> list[QgsGeometry]:
@@ -193,7 +200,9 @@ class _Features:
     crs: Crs
 
 
-def _save(run: Run, parameter: str, features: _Features, post_processor: PostProcessor) -> None:
+def _save(run: Run, parameter: str, features: _Features, title: str, style: Style | None) -> None:
+    aliases = {field.name(): field.alias() for field in features.fields if field.alias()}
+    post_processor = PostProcessor(run, title, style, aliases)
     if parameter in run.outputs.files:
         path = run.outputs.stage(parameter)
         _save_file(run, path, features)
