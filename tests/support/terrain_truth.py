@@ -44,5 +44,36 @@ def direct_sum(stations, dem, radius=np.inf, density=2670.0):
     return np.array(sums)
 
 
+def ground_effect(dem, x, y, z, *, density=2670.0, water=1030.0, extend=True):
+    """The attraction of rock above sea level, less what the sea lacks, at points above sea level.
+
+    With `extend` the edge cells run on for ever.
+    """
+    contrast = np.where(dem.values < 0, density - water, density)
+    return layer_effect(dem, 0 * dem.values, dem.values, contrast, x, y, z, extend=extend)
+
+
+def layer_effect(cells, bottom, top, density, x, y, z, *, extend=True):
+    """That of a prism on each cell between two elevations; negative where `top` is the lower."""
+    east = cells.west + cells.cell_width * np.arange(cells.shape[1] + 1.0)
+    north = cells.north - cells.cell_height * np.arange(cells.shape[0] + 1.0)[:, None]
+    if extend:
+        east[[0, -1]] += [-1e9, 1e9]
+        north[[0, -1], 0] += [1e9, -1e9]
+    sums = []
+    for point in zip(*(np.ravel(each) for each in np.broadcast_arrays(x, y, z))):
+        total = 0.0
+        for i, j, k in np.ndindex(2, 2, 2):
+            a = (east[:-1], east[1:])[i] - point[0] + 1e-4
+            b = (north[1:], north[:-1])[j] - point[1] + 1e-4
+            c = point[2] - (top, bottom)[k]
+            r = np.sqrt(a * a + b * b + c * c)
+            corner = np.abs(c) * np.arctan2(a * b, np.abs(c) * r)
+            corner = corner - a * _log(r, b, a, c) - b * _log(r, a, b, c)
+            total = total - (-1) ** (i + j + k) * corner
+        sums.append(G_MGAL * np.sum(density * total))
+    return np.array(sums)
+
+
 def _log(r, along, across, z):
     return np.log(np.where(along > 0, r + along, (across**2 + z**2) / (r + np.abs(along))))

@@ -77,3 +77,16 @@ def curvature_correction(height: FloatArray, density: ArrayLike) -> FloatArray:
     along = shell - station * np.cos(angle)
     fraction = (shell / station) ** 2 * (1 + along / np.hypot(along, station * np.sin(angle)))
     return bouguer_slab(height, density) * ((fraction - 1) @ weights / 2)
+
+
+def level_correction(rise: FloatArray, radius: float = np.inf, curved: bool = False) -> FloatArray:
+    """The terrain correction at 1 kg/m³ for level ground `rise` (m) above a station, or below it.
+
+    The ground reaches to `radius`, and if `curved` no farther than the spherical cap.
+    """
+    thickness = np.abs(rise)
+    radius = min(radius, _CAP_RADIUS) if curved else radius
+    if np.isfinite(radius):
+        drop = radius**2 / (2 * EARTH_RADIUS) * curved
+        thickness = thickness - np.hypot(radius, rise + drop) + np.hypot(radius, drop)
+    return bouguer_slab(thickness, 1 + rise / EARTH_RADIUS * curved)

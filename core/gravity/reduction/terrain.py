@@ -1,4 +1,8 @@
-"""The terrain correction: prisms near each station, and ever larger blocks farther out."""
+"""The terrain correction: prisms near each station, and ever larger blocks farther out.
+
+The ground is level with that at the station, without end, plus the DEM's relief about that level.
+For a station on land that is its own height, so only the relief counts.
+"""
 
 from __future__ import annotations
 
@@ -8,13 +12,14 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage
 
 from ...base import DEFAULT_PROGRESS, InputError, Progress, map_tasks, require_memory
 from ...base.arrays import BoolArray, FloatArray, IntArray
 from ...spatial.grid import Grid
 from ...spatial.stations import Stations
 from ..kernels import G_MGAL, prism_gravity
-from .corrections import EARTH_RADIUS
+from .corrections import EARTH_RADIUS, bouguer_slab, level_correction
 
 # The outer edge of Hammer's last zone.
 DEFAULT_RADIUS = 22_000.0
@@ -26,8 +31,14 @@ BYTES_PER_DEM_CELL = 80
 _DISTANCE_RATIO = 7.0
 # Blocks that the outer circle cuts are split down to this fraction of the radius.
 _RIM_FRACTION = 1 / 128
-# A station this close (m) to sea level, over the sea floor, is on a ship.
+# Ground outside this fraction of the radius stands for what lies beyond it.
+_OUTER_RING = 0.8
+# A station this close (m) to sea level, over the sea floor, is on a ship even beside the shore.
 _DECK_HEIGHT = 2.0
+# The shore of the Dead Sea, the lowest dry land, lies a little above this (m).
+LOWEST_LAND = -450.0
+# Assumed ground is pointed out when it gives this fraction of a correction, and as many mGal.
+_NOTABLE_FRACTION, _NOTABLE_GRAVITY = 0.01, 0.5
 _STATIONS_AT_ONCE = 16
 # Stations are expected within this height (m), plus a slope of one in twenty across a cell.
 _USUAL_MISMATCH, _USUAL_SLOPE = 10.0, 0.05
@@ -78,24 +89,31 @@ def terrain_correction(
         "resample the DEM to larger cells or use a smaller radius",
     )
     height, ground = stations.elevation, _cell_under(stations, dem)
-    sea = _has_sea(dem, height, sea, progress)
-    afloat = sea & (ground < 0) & (np.abs(height) <= _DECK_HEIGHT)
-    tied = on_ground & ~afloat & np.isfinite(ground)
+    sea = _has_sea(dem, height[on_ground | (ground < 0)], sea, progress)
+    level, free = _ground_level(stations, height, ground, dem, on_ground, sea, progress)
+    tied = ~free & np.isfinite(ground)
     _compare_heights((height - ground)[tied], dem.cell_size, progress)
     mismatch = np.where(tied, np.abs(height - ground), 0.0)
-    sites = np.column_stack([stations.easting, stations.northing, height, mismatch])
-    relief, coverage = _sum_all(sites, dem, radius, curved, progress.part(0, 0.5 if sea else 1))
-    values = np.multiply(density, relief)
+
+    def correction(surface: Grid, level: FloatArray, progress: Progress) -> FloatArray:
+        sites = [stations.easting, stations.northing, height, mismatch, level - height, free]
+        sums = _sum_all(np.column_stack(sites), surface, radius, curved, progress)
+        sums[0] += sums[1] + level_correction(level - height, curved=curved)
+        return sums
+
+    rock = correction(dem, level, progress.part(0, 0.5 if sea else 1))
+    parts, coverage = np.multiply(density, rock[:2]), rock[2]
     if sea:
         # The water's attraction is what the correction loses when the sea is filled with rock.
         filled = dem.with_values(np.maximum(dem.values, 0))
-        values -= SEA_WATER_DENSITY * (
-            relief - _sum_all(sites, filled, radius, curved, progress.part(0.5, 1))[0]
-        )
+        dry = correction(filled, np.maximum(level, 0), progress.part(0.5, 1))
+        parts -= SEA_WATER_DENSITY * (rock - dry)[:2]
+    values, beyond = parts
     inside = (dem.west <= stations.easting) & (stations.easting <= dem.east)
     inside &= (dem.south <= stations.northing) & (stations.northing <= dem.north)
     result = TerrainCorrection(np.where(inside & (coverage > 0), values, np.nan), coverage)
     _report_coverage(result, radius, progress)
+    _report_beyond(beyond, result.values - bouguer_slab(height, density), radius, progress)
     return result
 
 
@@ -108,13 +126,45 @@ def _cell_under(stations: Stations, dem: Grid) -> FloatArray:
 def _has_sea(dem: Grid, height: FloatArray, sea: bool | None, progress: Progress) -> bool:
     if not (dem.values < 0).any():
         return False
-    if sea is None:
-        sea = bool(height.min() >= -_DECK_HEIGHT)
-        progress.note(
-            f"The DEM goes below sea level, and {'no station does' if sea else 'so do stations'}, "
-            f"so that ground is taken as {'sea floor' if sea else 'dry land'}."
+    if sea is not None:
+        return sea
+    lowest = height.min(initial=0)
+    if LOWEST_LAND <= lowest < -_DECK_HEIGHT:
+        progress.warn(
+            "The DEM goes below sea level, and so do stations, so that ground is taken as dry "
+            "land; set 'DEM below sea level' (BELOW_SEA_LEVEL) to sea floor if it is under water."
         )
-    return sea
+        return False
+    reason = "stations lie deeper than any dry land" if lowest < LOWEST_LAND else "no station does"
+    progress.note(
+        f"The DEM goes below sea level, and {reason}, so that ground is taken as sea floor."
+    )
+    return True
+
+
+def _ground_level(
+    stations: Stations,
+    height: FloatArray,
+    ground: FloatArray,
+    dem: Grid,
+    on_ground: bool,
+    sea: bool,
+    progress: Progress,
+) -> tuple[FloatArray, BoolArray]:
+    """The elevation of the ground at each station, and which stations do not stand on it."""
+    free = np.full(height.shape, not on_ground)
+    if on_ground and not sea:
+        return height, free
+    cells, nearest = dem.cell_index(stations.easting, stations.northing), ground
+    if np.isnan(ground[np.abs(height) <= (_DECK_HEIGHT if on_ground else np.inf)]).any():
+        nearest = dem.filled().values.flat[cells]
+    if on_ground:
+        # A cell on the shore may average below sea level and still hold a station on land.
+        offshore = (ground < 0) & ~ndimage.maximum_filter(dem.values >= 0, 3).flat[cells]
+        free = (nearest < 0) & (height >= -_DECK_HEIGHT) & (offshore | (height <= _DECK_HEIGHT))
+        if free.any():
+            progress.note(f"{free.sum():,} stations are taken to be on a ship or above the sea.")
+    return np.where(free, nearest, height), free
 
 
 def _compare_heights(difference: FloatArray, cell_size: float, progress: Progress) -> None:
@@ -145,6 +195,18 @@ def _report_coverage(result: TerrainCorrection, radius: float, progress: Progres
             f"The DEM does not fill the {radius:,g} m radius around {short.size:,} stations (the "
             f"lowest coverage is {100 * short.min():.2g} %), and the rest is taken as level; use "
             "a larger DEM or a smaller radius."
+        )
+
+
+def _report_beyond(
+    beyond: FloatArray, whole: FloatArray, radius: float, progress: Progress
+) -> None:
+    notable = np.abs(beyond) > np.maximum(_NOTABLE_FRACTION * np.abs(whole), _NOTABLE_GRAVITY)
+    if notable.any():
+        progress.warn(
+            f"Relief beyond the terrain radius matters at {notable.sum():,} stations off the "
+            f"ground: it is taken to go on as it is at {radius:,g} m, which gives up to "
+            f"{np.abs(beyond[notable]).max():.1f} mGal; use a larger terrain radius (RADIUS)."
         )
 
 
@@ -220,11 +282,13 @@ def _sum_all(
 
 
 def _sum_batch(levels: list[_Level], radius: float, curved: bool, sites: FloatArray) -> FloatArray:
-    """Two rows: the correction for 1 kg/m³, and the coverage.
+    """Rows: the correction at 1 kg/m³ for relief within the radius and beyond it; the coverage.
 
+    Relief counts from `base`, the ground's level above the station. For a station that is `free`
+    of the ground, the outer ring goes on beyond the radius.
     Blocks too near or too rugged to be used whole are split, for all the stations at once.
     """
-    (east, south, height, mismatch), top = sites.T, levels[-1]
+    (east, south, height, mismatch, base, free), top = sites.T, levels[-1]
     # The largest blocks, in a square around each station.
     rows, columns = (math.ceil(radius / side) + 1 for side in (top.height, top.width))
     square = np.mgrid[: len(sites), -rows : rows + 1, -columns : columns + 1]
@@ -232,7 +296,11 @@ def _sum_batch(levels: list[_Level], radius: float, curved: bool, sites: FloatAr
     row += np.floor(south / top.height).astype(np.int64)[site]
     column += np.floor(east / top.width).astype(np.int64)[site]
     cell = levels[0].width * levels[0].height
-    gravity, known, area = np.zeros((3, len(sites)))
+    gravity, beyond, ring, known, area = np.zeros((5, len(sites)))
+
+    def outside(rise: FloatArray) -> FloatArray:
+        return level_correction(rise, curved=curved) - level_correction(rise, radius, curved)
+
     for rank, level in reversed(list(enumerate(levels))):
         x, y = (column + 0.5) * level.width - east[site], (row + 0.5) * level.height - south[site]
         distance, size = np.sqrt(x * x + y * y), max(level.width, level.height)
@@ -246,23 +314,30 @@ def _sum_batch(levels: list[_Level], radius: float, curved: bool, sites: FloatAr
         drop = distance**2 / (2 * EARTH_RADIUS) * curved
         terms[3] -= height[site]
         used = whole & (terms[0] > 0)
-        effects = cell * _block_gravity(x[used], y[used], drop[used], terms[:, used])
-        gravity += np.bincount(site[used], effects, len(sites))
+        effects = _block_gravity(x[used], y[used], drop[used], base[site[used]], terms[:, used])
+        gravity += cell * np.bincount(site[used], effects, len(sites))
         done = whole | (rank == 0)
         known += np.bincount(site, terms[0] * done, len(sites))
         area += np.bincount(site, done, len(sites)) * 4.0**rank
+        if free.any():
+            weight = np.maximum(distance / radius - _OUTER_RING, 0) * done * free[site]
+            effects = weight * terms[0] * (outside(terms[3]) - outside(base)[site])
+            beyond += np.bincount(site, effects, len(sites))
+            ring += np.bincount(site, weight, len(sites)) * 4.0**rank
         if rank:
             site = np.repeat(site[~whole], 4)
             row = (2 * row[~whole, None] + [0, 0, 1, 1]).ravel()
             column = (2 * column[~whole, None] + [0, 1, 0, 1]).ravel()
     close: BoolArray = ~whole & (terms[0] > 0)
-    mismatch = mismatch[site[close]]
-    effects = _prism_gravity(level, x[close], y[close], drop[close], terms[3, close], mismatch)
-    gravity += np.bincount(site[close], effects, len(sites))
-    return np.array([gravity, known / np.maximum(area, 1)])
+    site, x, y, drop, rise = (v[close] for v in (site, x, y, drop, terms[3]))
+    effects = _prism_gravity(level, x, y, drop - base[site], rise - base[site], mismatch[site])
+    gravity += np.bincount(site, effects, len(sites))
+    return np.array([gravity, beyond / np.where(ring > 0, ring, 1), known / np.maximum(area, 1)])
 
 
-def _block_gravity(x: FloatArray, y: FloatArray, drop: FloatArray, terms: FloatArray) -> FloatArray:
+def _block_gravity(
+    x: FloatArray, y: FloatArray, drop: FloatArray, base: FloatArray, terms: FloatArray
+) -> FloatArray:
     """The attraction of distant blocks of 1 kg/m³, per square metre of a cell.
 
     A thin column attracts as 1 / (distance to its foot) - 1 / (distance to its top). The mean of
@@ -275,7 +350,7 @@ def _block_gravity(x: FloatArray, y: FloatArray, drop: FloatArray, terms: FloatA
     def inverse_distance(squared: FloatArray, along: FloatArray, spread: FloatArray) -> FloatArray:
         return (1 + (1.5 * along / squared - 0.5 * spread) / squared) / np.sqrt(squared)
 
-    foot = inverse_distance(plan + drop * drop, along, spread)
+    foot = inverse_distance(plan + (base - drop) ** 2, along, spread)
     top = inverse_distance(plan + z * z, along + z * (2 * (x * xz + y * yz) + z * zz), spread + zz)
     return G_MGAL * count * (foot - top)
 
@@ -284,11 +359,11 @@ def _prism_gravity(
     cells: _Level,
     x: FloatArray,
     y: FloatArray,
-    drop: FloatArray,
+    depth: FloatArray,
     rise: FloatArray,
     mismatch: FloatArray,
 ) -> FloatArray:
-    """The attraction of prisms of 1 kg/m³ from the station's level to the ground.
+    """The attraction of prisms of 1 kg/m³ that `rise` from a `depth` below the station.
 
     A station's mismatch with its own cell is taken off the relief of that cell and, fading over
     one cell's width, of its neighbours. Left in, it would act as a slab that is not there.
@@ -298,4 +373,4 @@ def _prism_gravity(
     )
     rise = np.sign(rise) * np.maximum(np.abs(rise) - mismatch * np.maximum(1 - gap, 0), 0)
     west, south = x - cells.width / 2, y - cells.height / 2
-    return prism_gravity(west, west + cells.width, south, south + cells.height, drop, drop - rise)
+    return prism_gravity(west, west + cells.width, south, south + cells.height, depth, depth - rise)
