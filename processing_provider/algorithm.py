@@ -17,6 +17,7 @@ from qgis.PyQt.QtGui import QIcon
 from ..core.base import GeoInvError
 from .resources import icon_path, tr
 from .run import Run
+from .threads import in_lasting_thread
 
 
 class Group(Enum):
@@ -82,6 +83,7 @@ class Algorithm(QgsProcessingAlgorithm):
             else:
                 self.addParameter(definition)
 
+    @in_lasting_thread
     def processAlgorithm(
         self,
         parameters: dict[str, Any],

@@ -17,7 +17,7 @@ from pathlib import Path
 import processing
 import qgis.utils
 from qgis.core import QgsApplication, QgsMapSettings, QgsProject, QgsRasterLayer, QgsVectorLayer
-from qgis.PyQt.QtCore import QEventLoop, Qt, QTimer, QUrl
+from qgis.PyQt.QtCore import QEventLoop, Qt, QThreadPool, QTimer, QUrl
 from qgis.PyQt.QtWidgets import QApplication, QDockWidget, QMenu, QMessageBox, QTextEdit
 from qgis.utils import iface, plugins
 
@@ -32,6 +32,14 @@ def pause(seconds=0.05):
     loop = QEventLoop()
     QTimer.singleShot(int(1000 * seconds), loop.quit)
     loop.exec()
+
+
+def end_workers():
+    """End QGIS's worker threads, as 30 idle seconds would. Newer QGIS has a pool for its tasks."""
+    iface.mapCanvas().waitWhileRendering()
+    pools = QgsApplication.taskManager().findChildren(QThreadPool)
+    for pool in (QThreadPool.globalInstance(), *pools):
+        pool.waitForDone()
 
 
 def choose(title):
