@@ -1,6 +1,8 @@
 """Grid files written from the formats' descriptions, apart from the readers."""
 
+import io
 import struct
+import zipfile
 import zlib
 
 import numpy as np
@@ -91,3 +93,11 @@ def er_mapper(folder, datum="WGS84", projection="NUTM33", corner=(499950, 400012
 def save(path, content):
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     return path
+
+
+def zipped(members):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+    return buffer.getvalue()

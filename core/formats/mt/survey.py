@@ -20,7 +20,7 @@ from ...base import (
     listed,
 )
 from ...em.mt.sounding import OFF_DIAGONAL, Sounding
-from ..folders import read_each, survey_files
+from ..folders import HEADER_BYTES, FileKind, read_each
 from ..text.parsing import MEGABYTE, decode
 from .edi import parse_edi
 from .emtf_xml import parse_emtf_xml
@@ -37,11 +37,12 @@ _PARSERS: dict[str, _Parser] = {
     **dict.fromkeys((".zmm", ".zrr", ".zss"), parse_z_file),
 }
 _SIGNATURES: dict[str, _Parser] = {
-    r"<EM_TF": parse_emtf_xml,
-    r">HEAD": parse_edi,
-    r"TRANSFER FUNCTIONS IN": parse_z_file,
-    r"(?m)^[ \t]*[ZR]XY\b": parse_j_file,
+    r"<EM_TF\b": parse_emtf_xml,
+    r"(?im)^[ \t]*>[ \t]*(?:HEAD|=[ \t]*(?:MT|SPECTRA)SECT)\b": parse_edi,
+    r"(?im)^[ \t]*(?:TRANSFER FUNCTIONS IN|orientations and tilts)": parse_z_file,
+    r"(?m)^[ \t]*(?:[ZR](?:XX|XY|YX)|TZX)\b.*\n\s*\d+[ \t]*$": parse_j_file,
 }
+_MT_FILES = FileKind("MT", tuple(_PARSERS), lambda start: _parser_of(start) is not None)
 # Median apparent resistivities (ohm·m) beyond these suggest the wrong impedance unit.
 _PLAUSIBLE = (0.02, 3e5)
 
@@ -61,7 +62,8 @@ def read_soundings(
     Parameters
     ----------
     source : path or sequence of paths
-        Files or folders. Of a folder without MT files, the subfolders are read.
+        Files, folders or ZIP archives; the files in them are told by their content. Of a folder
+        without MT files, the subfolders are read.
     units : {"mV/km/nT", "ohm", "m/s"}, optional
         Of the impedances in the files; by default what each file implies or states.
     conjugate : bool
@@ -74,8 +76,12 @@ def read_soundings(
     """
     units = None if units is None else choose(units, UNIT_FACTORS, "impedance unit")
     sources = [source] if isinstance(source, (str, Path)) else source
-    paths = [p for each in sources for p in survey_files(Path(each), _PARSERS, progress, depth=3)]
-    files = read_each(paths, lambda path: _read(path, units, conjugate), progress)
+    files = read_each(
+        [Path(each) for each in sources],
+        _MT_FILES,
+        lambda path, name: _read(path, MtFile(name, units), conjugate),
+        progress,
+    )
     # A message is logged once, with all the files that it concerns.
     for log, kind in ((progress.note, "notes"), (progress.warn, "warnings")):
         names: dict[str, dict[str, None]] = {}
@@ -87,10 +93,16 @@ def read_soundings(
     return _named_apart([(file.name, each) for file, sites in files for each in sites], progress)
 
 
-def _read(path: Path, units: str | None, conjugate: bool) -> tuple[MtFile, list[Sounding]]:
-    text, file, soundings = _text(path), MtFile(path.name, units), []
-    by_content = (parser for sign, parser in _SIGNATURES.items() if re.search(sign, text))
-    parser = _PARSERS.get(path.suffix.lower()) or next(by_content, None)
+def _parser_of(text: str) -> _Parser | None:
+    """That of the first signature in the text: one format may quote another in its notes."""
+    found = {sign: re.search(sign, text) for sign in _SIGNATURES}
+    starts = {match.start(): _SIGNATURES[sign] for sign, match in found.items() if match}
+    return starts[min(starts)] if starts else None
+
+
+def _read(path: Path, file: MtFile, conjugate: bool) -> tuple[MtFile, list[Sounding]]:
+    text, soundings = _text(path), []
+    parser = _parser_of(text[:HEADER_BYTES]) or _PARSERS.get(path.suffix.lower())
     if parser is None:
         raise InputError(f"'{path.name}' is not an EDI, EMTF XML, J or Z file; choose another.")
     with np.errstate(all="ignore"):

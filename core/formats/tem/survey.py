@@ -4,17 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from ...base import DEFAULT_PROGRESS, InputError, Progress, listed
+from ...base import DEFAULT_PROGRESS, InputError, Progress, TooLargeError, listed
 from ...em.sites import unique_names
 from ...em.tem.loop import MODELLED_ARRAYS
 from ...em.tem.sounding import TemSounding
-from ..folders import read_each, survey_files
+from ..archives import first_bytes
+from ..folders import FileKind, read_each
 from ..text.parsing import MEGABYTE, read_text
-from .table import parse_tem_table
+from .table import is_tem_table, parse_tem_table
 from .temfast import is_temfast, parse_temfast
 from .usf import is_usf, parse_usf
 from .values import TemFile
@@ -22,6 +24,8 @@ from .zonge_avg import is_zonge_avg, parse_zonge_avg
 
 SUFFIXES = (".usf", ".tem", ".avg", ".csv", ".tsv", ".txt", ".dat")
 MAX_BYTES = 50 * MEGABYTE
+_SIGNS = (is_usf, is_temfast, is_zonge_avg, is_tem_table)
+_TEM_FILES = FileKind("TEM", SUFFIXES, lambda start: any(sign(start) for sign in _SIGNS))
 
 
 def read_tem(
@@ -38,7 +42,8 @@ def read_tem(
     Parameters
     ----------
     path : path
-        A file, or a folder of them.
+        A file, or a folder or ZIP archive of them. Of a folder without TEM files, the subfolders
+        are read.
     loop_size : float, optional
         The side of a square loop (m), for tables that give none.
     ramp : float, optional
@@ -50,8 +55,8 @@ def read_tem(
     list of TemFile
         One for each file; `merge_tem` gathers their soundings.
     """
-    paths = survey_files(Path(path), SUFFIXES, progress)
-    files = read_each(paths, lambda each: _read_file(each, loop_size, ramp, progress), progress)
+    read = partial(_read_file, loop_size=loop_size, ramp=ramp, progress=progress)
+    files = read_each([Path(path)], _TEM_FILES, read, progress)
     bare = [file.name for file in files if not all((s.ramp > 0).all() for s in file.soundings)]
     if bare and ramp is None:
         progress.note(f"No turn-off time is given in {listed(bare)}; enter it if you know it.")
@@ -86,28 +91,43 @@ def merge_tem(
 
 
 def _read_file(
-    path: Path, loop_size: float | None, ramp: float | None, progress: Progress
+    path: Path, name: str, loop_size: float | None, ramp: float | None, progress: Progress
 ) -> TemFile:
-    text = read_text(path, limit=MAX_BYTES, progress=progress)
+    text = _text(path, progress)
     try:
         if is_usf(text):
-            file = parse_usf(text, path.name, progress)
+            file = parse_usf(text, name, progress)
         elif is_temfast(text):
-            file = parse_temfast(text, path.name)
+            file = parse_temfast(text, name)
         elif is_zonge_avg(text):
-            file = parse_zonge_avg(text, path.name, progress)
+            file = parse_zonge_avg(text, name, progress)
         else:
-            file = parse_tem_table(text, path.name, loop_size, progress)
+            file = parse_tem_table(text, name, loop_size, progress)
     except InputError as error:
-        if path.name in str(error):
+        if name in str(error):
             raise
-        raise InputError(f"In '{path.name}': {error}") from error
+        raise InputError(f"In '{name}': {error}") from error
     soundings = [_with_positive_polarity(each) for each in file.soundings]
     if any(new is not old for new, old in zip(soundings, file.soundings)):
-        progress.note(f"Decays in '{path.name}' that are negative throughout are made positive.")
+        progress.note(f"Decays in '{name}' that are negative throughout are made positive.")
     if ramp is not None:
         soundings = [_with_ramp(each, ramp, file.from_ramp_start) for each in soundings]
     return replace(file, soundings=soundings)
+
+
+def _text(path: Path, progress: Progress) -> str:
+    try:
+        return read_text(path, limit=MAX_BYTES, progress=progress)
+    except TooLargeError:
+        raise
+    except InputError as error:
+        start = first_bytes(path, 4096)
+        if b"TEM-FAST" in start.upper() or (path.suffix.lower() == ".tem" and start.strip()):
+            raise InputError(
+                f"'{path.name}' is not text, and seems to be a binary TEM-FAST file; export it as "
+                "text with the instrument's software."
+            ) from error
+        raise
 
 
 def _with_positive_polarity(sounding: TemSounding) -> TemSounding:

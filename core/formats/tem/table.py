@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -85,6 +86,18 @@ class _Columns:
         return InputError(f"The column '{self._found[role][0]}' of '{self.table.name}' {fault}.")
 
 
+def is_tem_table(text: str) -> bool:
+    """Whether a line near the top names a time and a voltage or resistivity, above numbers."""
+    times, values = (
+        set(" ".join(_NAMES[role] for role in roles).split())
+        for roles in (["time"], ["voltage", "resistivity"])
+    )
+    top = text[:5000].lower().replace("/", "")
+    headings = (set(re.findall("[a-z]+", line)) for line in top.split("\n"))
+    named = any(words & times and words & values for words in headings)
+    return named and re.search(r"\d[ \t,;|]+[-+]?\d.*\n.*\d", top) is not None
+
+
 def parse_tem_table(text: str, name: str, loop_size: float | None, progress: Progress) -> TemFile:
     """`loop_size` (m) is the side of the square loop, for a table that gives none."""
     found = _Columns(parse_delimited(text, name, progress=progress))
@@ -93,7 +106,7 @@ def parse_tem_table(text: str, name: str, loop_size: float | None, progress: Pro
             f"'{name}' is not a USF, TEM-FAST or Zonge AVG file, nor a table with the columns "
             "'time' and 'voltage'; name its columns so."
         )
-    names = found.texts("sounding", name.rpartition(".")[0] or name)
+    names = found.texts("sounding", PurePath(name).stem)
     arrays = [array_named(each) for each in found.texts("array", "")]
     columns = {role: found.numbers(role) * metres_in(found.unit(role)) for role in _LENGTHS}
     columns["x"], columns["y"], crs = _positions(found.table, progress)

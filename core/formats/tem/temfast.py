@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from pathlib import PurePath
 
 import numpy as np
 
@@ -54,7 +55,7 @@ def _sounding(block: str, name: str, first_line: int) -> TemSounding:
     label = re.search(r"(?im)^[ \t]*#Set(.*)", block)
     x, y, elevation = position([setting(rf"^[ \t]*Location.*\b{axis}=") for axis in "xyz"])
     return TemSounding(
-        (label[1].strip() if label else "") or name.rpartition(".")[0],
+        (label[1].strip() if label else "") or PurePath(name).stem,
         Loop.square(sender, COINCIDENT if sender == receiver else CENTRAL),
         microseconds * 1e-6,
         voltage / moments,

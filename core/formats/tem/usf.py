@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import dataclass, field
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -83,7 +84,7 @@ def parse_usf(text: str, name: str, progress: Progress) -> TemFile:
     for sweeps in groups:
         _require_count(len(sweeps), sweeps[0].number("SWEEPS"), "sweeps", sweeps[0])
     _require_count(len(groups), first.number("SOUNDINGS"), "soundings", first)
-    stem, code = name.rpartition(".")[0] or name, first.number("EPSG", 0)
+    stem, code = PurePath(name).stem, first.number("EPSG", 0)
     soundings = [
         _sounding(sweeps, stem if len(groups) == 1 else f"{stem}_{index}", progress)
         for index, sweeps in enumerate(groups, 1)

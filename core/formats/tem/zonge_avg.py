@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -128,7 +129,7 @@ def _sounding(gates: list[_Gate]) -> TemSounding:
     time = column("time") * (seconds_in(first.text("unittime", "ms")) or 1e-3)
     ramp = column("txramp") * (seconds_in(first.unit("txramp", "us")) or 1e-6)
     return TemSounding(
-        re.sub(r"\.0*$", "", first.text("station")) or first.source.rpartition(".")[0],
+        re.sub(r"\.0*$", "", first.text("station")) or PurePath(first.source).stem,
         loop,
         time,
         voltage,

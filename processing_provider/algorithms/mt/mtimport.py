@@ -15,22 +15,23 @@ _UNITS = {
     "Ohm (E/H)": "ohm",
     "m/s (E/B in V/m/T)": "m/s",
 }
-_FILES = "MT files (*.edi *.EDI *.xml *.j *.zmm *.zrr *.zss);;All files (*)"
+_FILES = "MT files (*.edi *.EDI *.xml *.j *.zmm *.zrr *.zss *.zip *.ZIP *.gz);;All files (*)"
 
 
 class MtImport(Algorithm):
     TITLE = "Import MT data"
     GROUP = Group.MT_DATA
-    HELP = """Puts magnetotelluric (MT) sites on the map from EDI, EMTF XML, J or Z files. Choose a
-    folder, or one file. EDI files may hold impedances, cross-spectra, or only resistivity and
-    phase.
+    HELP = """Puts magnetotelluric (MT) sites on the map from EDI, EMTF XML, J or Z files, which are
+    told by their content. Choose a folder, a ZIP archive or one file. EDI files may hold
+    impedances, cross-spectra, or only resistivity and phase.
 
     The result is the MT layer that every other MT tool takes: ordinary points in WGS 84, one per
     site and frequency, which you can filter, select, join and reproject. Each site keeps the axes
     of its file, recorded in the field rotation. Missing values are NULL.
 
-    Read the log. It names each file that was skipped as damaged, sites without a position, sites
-    that share a name, and values that suggest the wrong units. Files may be up to 20 MB."""
+    Read the log. It names each file that was skipped, sites without a position, sites that share
+    a name or a position, and values that suggest the wrong units. Files may be up to 20 MB, and an
+    archive may unpack to 20,000 files and 2,000 MB."""
 
     def declare(self) -> list[p.Definition]:
         folder_tip = "Its MT files are read or, if it has none, those in its subfolders."
@@ -43,8 +44,8 @@ class MtImport(Algorithm):
             p.folder("INPUT", "Folder of MT files", folder_tip, optional=True),
             p.file(
                 "FILE",
-                "Or one MT file",
-                "EDI, EMTF XML, J or Z.",
+                "Or one MT file or ZIP archive",
+                "EDI, EMTF XML, J or Z, or an archive of them with any subfolders.",
                 file_filter=_FILES,
                 optional=True,
             ),

@@ -27,7 +27,8 @@ class TemImport(Algorithm):
     (ohm·m) is added.
 
     It reads USF (WalkTEM, terraTEM and others; repeated sweeps are stacked), TEM-FAST, Zonge AVG
-    and plain tables. In a folder, a bad file is named and skipped.
+    and plain tables, and tells them by their content. In a folder or a ZIP archive, a bad file is
+    named and skipped. Export TEM-FAST's binary files as text first.
 
     A table has a row per gate, with the columns site, x, y, time, voltage and loop_x (the
     loop's side in m), and if known error, ramp and array (central, coincident or single). Other
@@ -37,17 +38,17 @@ class TemImport(Algorithm):
     """
 
     def declare(self) -> list[p.Definition]:
-        patterns = " ".join(f"*{suffix} *{suffix.upper()}" for suffix in SUFFIXES)
+        patterns = " ".join(f"*{suffix} *{suffix.upper()}" for suffix in (*SUFFIXES, ".zip"))
         kinds = f"TEM files ({patterns});;All files (*)"
+        file_tip = "One file, or a ZIP archive of them. Give this or a folder."
+        folder_tip = "Its TEM files are read or, if it has none, those in its subfolders."
         positions_tip = "Points that bear the soundings' names. They replace the files' positions."
         name_tip = "If not set, a field called site, sounding, station or name is used."
         ramp_tip = "How long the current takes to fall, for files that do not say."
         side_tip = "Of a square loop, for tables that do not say."
         return [
-            p.file("INPUT", "TEM file", "Give this or a folder.", file_filter=kinds, optional=True),
-            p.folder(
-                "FOLDER", "Or a folder of TEM files", "Subfolders are not read.", optional=True
-            ),
+            p.file("INPUT", "TEM file", file_tip, file_filter=kinds, optional=True),
+            p.folder("FOLDER", "Or a folder of TEM files", folder_tip, optional=True),
             p.crs("CRS", "CRS of the coordinates", "For files that do not name theirs."),
             p.vector("POSITIONS", "Positions by name", positions_tip, "point", optional=True),
             p.field(
