@@ -21,7 +21,8 @@ from ..core.example import surveys, valley
 from ..core.formats.mt.edi_writer import write_edi_files
 from ..processing_provider import parameters as p
 from ..processing_provider.algorithm import Algorithm, Group
-from ..processing_provider.layers.crs.frame import Crs, MetricFrame
+from ..processing_provider.layers.crs.frame import MetricFrame
+from ..processing_provider.layers.crs.private import create_crs
 from ..processing_provider.layers.domain.tem_soundings import write_tem_layer
 from ..processing_provider.layers.raster.output import write_grid
 from ..processing_provider.layers.vector.output import write_points, write_shapes
@@ -94,7 +95,7 @@ class _ExampleData(Algorithm):
         return [*layers, p.folder_output("EDI", "EDI", "")]
 
     def execute(self, run: Run) -> None:
-        crs = Crs(valley.CRS)
+        crs = create_crs(valley.CRS)
         frame = MetricFrame(crs, 1.0, 1.0, crs, run.context.transformContext())
         _write_geology(run, frame)
         _write_gravity(run, frame)

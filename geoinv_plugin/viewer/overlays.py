@@ -30,6 +30,7 @@ from qgis.core import (
 from ...core.base.arrays import FloatArray
 from ...core.base.nodata import is_dummy
 from ...core.models.section import Section
+from ...processing_provider.layers.crs.private import private_crs
 from ...processing_provider.layers.domain import Layer
 from ...processing_provider.layers.raster.input import RasterSource
 from ...processing_provider.layers.vector.input import Table
@@ -161,7 +162,8 @@ def _raster_along(view: Layer[Section], layer: QgsRasterLayer, distance: FloatAr
 def _samples(view: Layer[Section], layer: QgsMapLayer) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Distances along the section, and their coordinates in the layer's CRS."""
     distance = np.linspace(*view.data.bounds[:2], _SAMPLES)
-    return distance, *view.frame.from_frame(*view.data.line.locate(distance), layer.crs())
+    crs = private_crs(layer.crs(), layer)
+    return distance, *view.frame.from_frame(*view.data.line.locate(distance), crs)
 
 
 def _features_near(layer: QgsVectorLayer, x: FloatArray, y: FloatArray) -> list[QgsFeature]:
@@ -179,12 +181,13 @@ def _points_near(
         [[1, 1], [1, -1], [-1, 1], [-1, -1]]
     )
     easting, northing = corners.reshape(-1, 2).T
-    features = _features_near(layer, *view.frame.from_frame(easting, northing, layer.crs()))
+    crs = private_crs(layer.crs(), layer)
+    features = _features_near(layer, *view.frame.from_frame(easting, northing, crs))
     places = [next(feature.geometry().vertices()) for feature in features]
     x, y = np.array([(place.x(), place.y()) for place in places]).reshape(-1, 2).T
-    distance, offset = line.project(*view.frame.to_frame(x, y, layer.crs()))
+    distance, offset = line.project(*view.frame.to_frame(x, y, crs))
     near = (np.abs(offset) <= corridor) & (distance >= start) & (distance <= end)
-    table = Table(layer.name(), layer.fields(), features, layer.crs(), layer.wkbType())
+    table = Table(layer.name(), layer.fields(), features, crs, layer.wkbType())
     return table.select(near), distance[near], offset[near]
 
 

@@ -8,7 +8,8 @@ from ....core.em.mt.twod.forward import forward_2d, site_distances
 from ....core.spatial.profile import ProfileLine
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
-from ...layers.crs.frame import Crs, MetricFrame, wgs84
+from ...layers.crs.frame import MetricFrame, wgs84
+from ...layers.crs.private import create_crs
 from ...layers.domain.earth_models import read_bodies
 from ...layers.domain.mt_sites import write_mt_sites
 from ...layers.domain.profiles import line_parameter, read_line_and_frame
@@ -112,5 +113,6 @@ def _line(run: Run) -> tuple[ProfileLine, MetricFrame]:
     if run.given("PROFILE"):
         return read_line_and_frame(run)
     run.progress.note("No line was given, so the sites lie along the equator, east from 3° E.")
-    frame = MetricFrame(Crs(_NOWHERE_CRS), 1.0, 1.0, wgs84(), run.context.transformContext())
+    crs = create_crs(_NOWHERE_CRS)
+    frame = MetricFrame(crs, 1.0, 1.0, wgs84(), run.context.transformContext())
     return ProfileLine(_NOWHERE), frame

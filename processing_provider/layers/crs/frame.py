@@ -10,7 +10,6 @@ import numpy as np
 from osgeo import osr
 from qgis.core import (
     QgsCoordinateReferenceSystem as Crs,
-    QgsCoordinateTransform,
     QgsCoordinateTransformContext,
     QgsCsException,
     QgsLineString,
@@ -22,11 +21,12 @@ from ....core.base.arrays import FloatArray
 from ....core.spatial import projection
 from ....core.spatial.projection import WGS84, Coordinates, CoordinateSystem, untransformable
 from ...run import Environment, Run
+from .private import create_crs, create_transform, private_crs
 
 
 class QgisSystem(CoordinateSystem):
     def __init__(self, crs: Crs, context: QgsCoordinateTransformContext) -> None:
-        self.native, self._context = crs, context
+        self.native, self._context = private_crs(crs), context
         self.valid, self.geographic = crs.isValid(), crs.isValid() and crs.isGeographic()
         metres = QgsUnitTypes.DistanceUnit.DistanceMeters
         self.metres_per_unit = (
@@ -38,8 +38,7 @@ class QgisSystem(CoordinateSystem):
         return f"{code} ({self.native.description()})" if code else str(self.native.toProj())
 
     def create(self, definition: str) -> QgisSystem:
-        make = Crs.fromProj if definition.startswith("+proj") else Crs
-        return QgisSystem((Crs.fromWkt if "[" in definition else make)(definition), self._context)
+        return QgisSystem(create_crs(definition), self._context)
 
     @staticmethod
     @functools.cache
@@ -58,7 +57,7 @@ class QgisSystem(CoordinateSystem):
         return str(self.native.geographicCrsAuthId())
 
     def on_globe(self) -> bool:
-        return bool(QgsCoordinateTransform(self.native, Crs(WGS84), self._context).isValid())
+        return bool(create_transform(self.native, wgs84(), self._context).isValid())
 
     def transform(self, x: FloatArray, y: FloatArray, target: CoordinateSystem) -> Coordinates:
         x, y = np.asarray(x, float), np.asarray(y, float)
@@ -67,7 +66,7 @@ class QgisSystem(CoordinateSystem):
         # A line string is the one way to transform many points in a single call.
         line = QgsLineString(x.ravel().tolist(), y.ravel().tolist())
         points = np.full((1, 2), np.nan)
-        operation = QgsCoordinateTransform(self.native, target.native, self._context)
+        operation = create_transform(self.native, target.native, self._context)
         # An invalid operation would silently leave the points as they are.
         if operation.isValid():
             with contextlib.suppress(QgsCsException):
@@ -128,7 +127,7 @@ class MetricFrame:
 
 
 def wgs84() -> Crs:
-    return Crs(projection.WGS84)
+    return create_crs(WGS84)
 
 
 def choose_frame(

@@ -16,6 +16,7 @@ from ...run import Run
 from ...styles.models import model_scale
 from ...styles.renderers import pseudocolour
 from ..crs.frame import Crs, MetricFrame
+from ..crs.private import create_crs
 from ..raster.input import open_raster, read_grid
 from ..raster.layout import RasterLayout
 from ..raster.output import write_raster
@@ -58,7 +59,7 @@ def read_model(
     layer = read_grid(run, parameter, frame, all_bands=True)
 
     def to_cells(surface: FloatArray, geotransform: tuple[float, ...], wkt: str | None) -> Grid:
-        crs = layer.layout.crs if wkt is None else Crs.fromWkt(wkt)
+        crs = layer.layout.crs if wkt is None else create_crs(wkt)
         stored = RasterLayout(crs, geotransform, (surface.shape[0], surface.shape[1]))
         values = stored.to_grid(surface, layer.frame, 1).sample_nearby(*layer.grid.centres())
         return layer.grid.with_values(values)

@@ -17,6 +17,7 @@ from ....core.models.section import Section, stack_cells
 from ....core.spatial.profile import ProfileLine
 from ...run import Environment, Run
 from ..crs.frame import Crs, MetricFrame, choose_frame
+from ..crs.private import create_crs, private_crs
 from ..vector.input import Table, read_table
 from . import Layer
 
@@ -46,7 +47,8 @@ def read_section(
 def section_of_layer(layer: QgsVectorLayer) -> Layer[Section]:
     """The same outside Processing. Raises `InputError` for a layer that is no section."""
     features = list(layer.getFeatures())
-    table = Table(layer.name(), layer.fields(), features, layer.crs(), layer.wkbType())
+    crs = private_crs(layer.crs(), layer)
+    table = Table(layer.name(), layer.fields(), features, crs, layer.wkbType())
     context = QgsProcessingContext()
     context.setTransformContext(layer.transformContext())
     return _rebuild(Environment(context, DEFAULT_PROGRESS.part(0, 1, quiet=True)), table, None, "")
@@ -109,7 +111,7 @@ def _stretches(run: Environment, tops: Table) -> tuple[list[FloatArray], Crs]:
     if tops.has("trace"):
         shapes = [QgsGeometry.fromWkt(text) for text in tops.texts("trace")]
         name = tops.texts("trace_crs")[0] if tops.has("trace_crs") else ""
-        crs = Crs(name) if name else tops.crs
+        crs = create_crs(name) if name else tops.crs
     else:
         run.progress.warn(
             f"'{tops.name}' has no field 'trace' to give its line, so the line is taken to run "

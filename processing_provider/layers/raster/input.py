@@ -16,6 +16,7 @@ from ....core.formats.grids.grid_file import blank_dummies
 from ....core.spatial.grid import Grid
 from ...run import Run
 from ..crs.frame import MetricFrame, choose_frame
+from ..crs.private import private_crs
 from .layout import Bounds, RasterLayout, Window
 
 # By the number of the Qgis.DataType.
@@ -42,7 +43,7 @@ class RasterSource:
             geotransform = (extent.xMinimum(), width, 0, extent.yMaximum(), 0, -height)
         else:
             raise InputError(f"'{self.name}' is a picture with no cells; choose a raster file.")
-        self.layout = RasterLayout(layer.crs(), tuple(geotransform), shape)
+        self.layout = RasterLayout(private_crs(layer.crs(), layer), tuple(geotransform), shape)
 
     def metadata(self) -> dict[str, str]:
         return dict(self._dataset.GetMetadata()) if self._dataset else {}

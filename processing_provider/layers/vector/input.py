@@ -27,6 +27,7 @@ from ....core.spatial.stations import Stations
 from ...compat import is_null
 from ...run import Run
 from ..crs.frame import Crs, MetricFrame, choose_frame
+from ..crs.private import private_crs
 
 _NAME_FIELDS = ("site", "sounding", "station", "name")
 
@@ -107,7 +108,7 @@ def read_table(run: Run, parameter: str) -> Table:
             run.progress.check()
     if not features:
         raise InputError(f"'{name}' has no features; check its filter and its selection.")
-    crs = source.sourceCrs()
+    crs = private_crs(source.sourceCrs(), run.layer(parameter))
     # This is how a GeoPackage says that it has no CRS.
     if crs.description().lower() in ("undefined geographic srs", "undefined cartesian srs"):
         crs = Crs()

@@ -38,6 +38,7 @@ from ...compat import make_field
 from ...run import Run
 from ...styles import Style
 from ..crs.frame import Crs, MetricFrame
+from ..crs.private import replace_crs
 from ..post_processor import PostProcessor
 
 if TYPE_CHECKING:  # Reading stations needs scipy, and importing a table does not.
@@ -218,8 +219,8 @@ def _save(run: Run, parameter: str, features: _Features, title: str, style: Styl
         _fill(sink, features, run.label(parameter), run.progress)
         del sink  # Closing it completes the layer.
         layer = QgsProcessingUtils.mapLayerFromString(destination, run.context)
-        if layer is not None and not features.crs.isValid():
-            layer.setCrs(features.crs)  # A memory layer would otherwise take WGS 84.
+        if layer is not None and (layer.providerType() == "memory" or not features.crs.isValid()):
+            replace_crs(layer, features.crs)
         run.outputs.results[parameter] = destination
         post_processor.attach_to_sink(run, parameter, destination)
 
