@@ -67,9 +67,13 @@ def vector(name: str, label: str, tip: str, geometry: str, *, optional: bool = F
 def field(
     name: str, label: str, tip: str, layer: str, *, optional: bool = False, numeric: bool = True
 ) -> Parameter:
+    """It starts empty in every dialog, and again whenever its layer changes."""
     kinds = QgsProcessingParameterField.DataType
     kind = kinds.Numeric if numeric else kinds.Any
     column = QgsProcessingParameterField(name, tr(label), None, layer, kind, optional=optional)
+    # QGIS would offer the first field, which is mostly a key. A likely name is no better here:
+    # QGIS puts it back over the user's choice when "Selected features only" is ticked.
+    column.setGuiDefaultValueOverride("")
     return explained(column, tip)
 
 
