@@ -20,6 +20,8 @@ _MAX_WORDS = 4
 _AMBIGUOUS = ("dm", "cm", "mm")
 # Names such as ELEVFT; "drift" and "shift" must not count.
 _GLUED = re.compile(r"(?:elev\w*|alt\w*|h(?:eig)?h?t?|hgt|z|depth)(ft|feet)|\w+?((?:m|u|micro)gal)")
+# Gradients, magnetic fields, angles and resistivities.
+_OTHER = re.compile(r"(?i)(/|per )\s*k?m$|^(nT|nanoteslas?|E|E[oö]tv[oö]s|°|degrees?|ohm\W?m)$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,14 @@ class Dimension:
         letters = "".join(_words(text))
         forms = ((unit, form) for unit, (_, form) in self.units.items())
         return next((unit for unit, form in forms if re.fullmatch(form, letters)), "")
+
+    def declared(self, label: str) -> str:
+        """The unit in a band's `label`, which may say more, as "feet above NAVD88" does."""
+        return self.spelt(label) or ("" if _OTHER.search(label) else self.in_name(label))
+
+    def excludes(self, label: str) -> bool:
+        """Whether `label` is a unit of something else, rather than free text such as "unknown"."""
+        return not self.declared(label) and bool(dimension_of(label) or _OTHER.search(label))
 
     def chosen(self, given: str) -> str:
         """The unit that a script asks for, in any spelling."""
@@ -101,7 +111,7 @@ DENSITY = Dimension(
 
 
 def dimension_of(unit: str) -> Dimension | None:
-    return next((each for each in (GRAVITY, LENGTH, DENSITY) if each.spelt(unit)), None)
+    return next((each for each in (GRAVITY, LENGTH, DENSITY) if each.declared(unit)), None)
 
 
 def to_standard(

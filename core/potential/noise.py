@@ -15,6 +15,7 @@ from scipy.spatial import KDTree
 from ..base import DEFAULT_PROGRESS, InputError, Progress, thread_count
 from ..base.arrays import FloatArray, IntArray
 from ..spatial.grid import Grid
+from ..spatial.neighbours import fit_planes
 from ..spatial.stations import Stations
 from .kriging import fit_kriging
 
@@ -26,8 +27,8 @@ _MIN_VALUES = 8
 _PATCH_SIZE = 50
 _MAX_PATCHES = 40
 
-# The neighbours that give a station's plane, and those that measure its isolation.
-_NEIGHBOURS, _CLOSE = 12, 7
+# The neighbours that measure a station's isolation.
+_CLOSE = 7
 # A buried point mass one station spacing deep stands out by 7, and is no spike.
 _MIN_RATIO = 12.0
 _MIN_STATIONS = 100
@@ -136,19 +137,9 @@ def spike_sizes(
     # Most readings are cleared by their two nearest neighbours, for far less work.
     steps = np.abs(values[tree.query(points, 3, workers=thread_count())[1]] - values[:, None])
     suspects = np.flatnonzero(steps.max(axis=1) > _MIN_RATIO / 2 * errors)
-    distances, nearest = tree.query(points[suspects], _NEIGHBOURS + 1)
-    # Among repeated stations, a station need not come first in its own list.
-    itself = nearest == suspects[:, None]
-    nearest = np.where(itself, nearest[:, :1], nearest)[:, 1:]
-    offsets = (points[nearest] - points[suspects, None]) / (distances[:, -1, None, None] + 1e-9)
-    design = np.dstack([np.ones(nearest.shape), offsets])
-    inverse = np.linalg.inv(design.swapaxes(1, 2) @ design + np.diag([0, 1e-6, 1e-6]))
-    others = (values[nearest] - values[suspects, None])[..., None]
-    plane = inverse @ (design.swapaxes(1, 2) @ others)
-    scatter = np.sqrt(np.sum((others - design @ plane) ** 2, axis=(1, 2)) / (_NEIGHBOURS - 3))
-    allowed = np.maximum(errors[suspects] * _isolation(tree, suspects) ** 2, scatter)
-    expected = allowed * np.sqrt(1 + inverse[:, 0, 0])
-    size = np.abs(plane[:, 0, 0])
+    planes = fit_planes(points, values, suspects)
+    allowed = np.maximum(errors[suspects] * _isolation(tree, suspects) ** 2, planes.scatter)
+    size, expected = np.abs(values[suspects] - planes.value), allowed * planes.inflation
     sizes[suspects] = np.where(size > _MIN_RATIO * expected, size, 0.0)
     return sizes
 

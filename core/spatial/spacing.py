@@ -35,19 +35,28 @@ class Sampling:
     cell_size: float
 
 
-def strays(stations: Stations, progress: Progress = DEFAULT_PROGRESS) -> BoolArray:
-    """Which stations lie far outside the survey, such as one at 0, 0, and are to be left out."""
+def stray_distances(stations: Stations) -> FloatArray:
+    """How far (m) each station is that lies far outside the survey, as at 0, 0; 0 for the rest."""
     if not len(stations):
-        return np.zeros(0, bool)
+        return np.zeros(0)
     distance = np.hypot(*(stations.points - np.median(stations.points, axis=0)).T)
-    far = distance > 20 * np.percentile(distance, 90)
-    if not 0 < far.sum() <= max(3, 0.002 * far.size) or np.median(distance) == 0:
-        return np.zeros_like(far)
-    progress.warn(
-        f"{far.sum():,} stations lie up to {distance.max() / 1000:,.0f} km outside the survey and "
-        "are left out of the fit; check their coordinates."
-    )
-    return far
+    # Among a few stations, the 90th percentile would be the stray's own distance.
+    usual = np.sort(distance)[int(0.9 * (distance.size - 1))]
+    far = distance > 20 * usual
+    if far.sum() > max(3, 0.002 * far.size) or np.median(distance) == 0:
+        return np.zeros_like(distance)
+    return np.where(far, distance, 0.0)
+
+
+def strays(stations: Stations, progress: Progress = DEFAULT_PROGRESS) -> BoolArray:
+    """Which stations are to be left out for their `stray_distances`."""
+    distance = stray_distances(stations)
+    if distance.any():
+        progress.warn(
+            f"{np.count_nonzero(distance):,} stations lie up to {distance.max() / 1000:,.0f} km "
+            "outside the survey and are left out of the fit; check their coordinates."
+        )
+    return distance > 0
 
 
 def without_strays(stations: Stations, progress: Progress = DEFAULT_PROGRESS) -> Stations:

@@ -5,9 +5,9 @@ import numpy as np
 from geoinv.core.base.errors import InputError
 from geoinv.processing_provider import parameters as p
 from geoinv.processing_provider.algorithm import Algorithm, Group
+from geoinv.processing_provider.layers.measurements import read_stations
 from geoinv.processing_provider.layers.raster.input import read_grid
 from geoinv.processing_provider.layers.raster.output import write_grid
-from geoinv.processing_provider.layers.vector.input import read_stations
 from geoinv.processing_provider.layers.vector.output import write_augmented
 from geoinv.processing_provider.layers.vector.shapes import read_shapes
 from geoinv.processing_provider.reports.gravity_fit import add_fit_maps, add_fit_statistics

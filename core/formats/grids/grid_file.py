@@ -82,7 +82,7 @@ def in_standard_unit(grid: GridFile, name: str, chosen: str, progress: Progress)
     dimension = GRAVITY if chosen else dimension_of(grid.unit)
     if dimension is None:
         return grid
-    units = {"declared": dimension.spelt(grid.unit), "chosen": chosen}
+    units = {"declared": dimension.declared(grid.unit), "chosen": chosen}
     values = to_standard(grid.values, dimension, f"'{name}'", progress, **units)
     return replace(grid, values=values, unit=dimension.standard)
 

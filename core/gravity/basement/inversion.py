@@ -18,6 +18,7 @@ from ...spatial.grid import Grid
 from ...spatial.interpolation import resample
 from ...spatial.spacing import without_strays
 from ...spatial.stations import Stations
+from ..plausibility import check_anomaly
 from .cooling import FIXED, DepthHistory, Solution, cool_smoothing
 from .density_law import SLAB, DensityLaw, as_law
 from .geology import Geology
@@ -182,6 +183,7 @@ def invert_basement(
     """
     law = as_law(density)
     data = without_strays(data, progress) if isinstance(data, Stations) else data
+    check_anomaly(data, progress)
     survey = build_survey(data, options.cell_size, options.max_distance, progress)
     noise = noise_target(data, options.noise, progress=progress)
     fraction = len(survey.stations) / np.isfinite(data.values).sum()

@@ -17,6 +17,7 @@ from ...potential.noise import noise_target
 from ...spatial.grid import Grid
 from ...spatial.profile import Profile, ProfileLine
 from ...spatial.stations import Stations
+from ..plausibility import check_anomaly
 from .density_law import DensityLaw, as_law
 from .geology import Geology, Wells, zone_scale
 from .inputs import BasementOptions, Inputs
@@ -110,6 +111,7 @@ def invert_basement_profile(
     mesh = _row_of_columns(profile, strike_length, options.cell_size, progress)
     on_line = np.zeros(len(profile))
     data = Stations(profile.distance, on_line, profile.values, profile.elevation, profile.error)
+    check_anomaly(data, progress)
     survey = Survey.over(mesh, data, np.ones(mesh.shape, bool))
     noise = noise_target(data, options.noise, progress=progress)
     along = _along_line(geology, profile.line, mesh, progress)

@@ -27,6 +27,7 @@ from ...spatial.grid import Grid
 from ...spatial.spacing import strays
 from ...spatial.stations import Stations
 from ..kernels import PRISM_GRAVITY
+from ..plausibility import check_anomaly
 from .investigation import TEST_FRACTION, investigation_depth
 from .regularisation import BURIED_EXPONENT, EXPONENT_LIMITS, choose_exponent, gravity_covariance
 from .survey import Survey, build_survey, refined
@@ -172,6 +173,7 @@ def invert_density(
     if isinstance(data, Stations):
         kept = ~strays(data, progress)
         data = data.select(kept)
+    check_anomaly(data, progress)
     if background is None:
         background = reference.background if reference and reference.quantity == DENSITY else 0.0
     low, high = EXPONENT_LIMITS

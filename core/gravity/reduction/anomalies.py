@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from shapely import prepared
 from shapely.geometry import Point
 
@@ -17,6 +17,8 @@ from ...base.arrays import FloatArray
 from ...base.units import GRAVITY
 from ...spatial.grid import Grid
 from ...spatial.stations import Stations
+from ..plausibility import ABSOLUTE_RANGE, check_anomaly, require_anomaly
+from .blunders import Suspects, check_on_dem, check_positions, neighbour_misfits, report_neighbours
 from .corrections import (
     SLAB_OF_1967,
     Ellipsoid,
@@ -26,15 +28,12 @@ from .corrections import (
     free_air_correction,
     normal_gravity,
 )
-from .terrain import DEFAULT_RADIUS, STANDARD_DENSITY, terrain_correction
+from .mistakes import check_units
+from .terrain import DEFAULT_RADIUS, STANDARD_DENSITY, TerrainCorrection, terrain_correction
 
-# Gravity (mGal) anywhere from the deepest trench to a survey aircraft.
-_ABSOLUTE_RANGE = (973_000, 987_000)
 # From snow to ore (kg/m³).
 _DENSITY_RANGE = (500, 6000)
 _MAX_HEIGHT = 12_000
-# Few places on Earth have a larger free-air anomaly (mGal).
-_MAX_USUAL_ANOMALY = 300
 
 
 class Reading(Enum):
@@ -75,6 +74,9 @@ class Reduction:
         `bouguer` − `curvature` + `terrain`. Without a DEM the last term is left out.
     density : ndarray
         The reduction density that was used (kg/m³).
+    suspect : ndarray of str
+        Empty, or what the station disagrees with: "position", "reading", "DEM" or "neighbours",
+        with commas between several. Its anomalies are computed all the same.
     """
 
     free_air: FloatArray
@@ -84,6 +86,7 @@ class Reduction:
     coverage: FloatArray
     complete_bouguer: FloatArray
     density: FloatArray
+    suspect: NDArray[Any] = field(default_factory=lambda: np.zeros(0, object))
 
 
 def reduce_gravity(
@@ -101,9 +104,13 @@ def reduce_gravity(
     sea: bool | None = None,
     zones: Sequence[Sequence[Any]] = (),
     station_density: ArrayLike | None = None,
+    names: Sequence[str] | None = None,
     progress: Progress = DEFAULT_PROGRESS,
 ) -> Reduction:
     """Reduce gravity readings to free-air, Bouguer and complete Bouguer anomalies.
+
+    Warnings name the likely unit of heights or readings that are not in metres and mGal, and the
+    stations that disagree with their neighbours, the DEM or the survey's position.
 
     Parameters
     ----------
@@ -125,17 +132,20 @@ def reduce_gravity(
     curvature : bool
         Subtract Bullard B, and let distant terrain fall away with the Earth's curvature.
     radius : float
-        Of the terrain correction (m). Where the DEM ends, the ground is level with the station.
+        Of the terrain correction (m). Beyond it, and where the DEM ends, the ground is level with
+        that at the station.
     on_ground : bool
         Put a station's mismatch with its DEM cell down to the DEM. Switch it off for readings in
         the air or underground.
     sea : bool, optional
         Whether ground below 0 is under water of 1030 kg/m³. By default it is, unless stations
-        stand below sea level.
+        stand between 2 and 450 m below sea level.
     zones : sequence of DensityZone or of (polygon, density)
         Shapely polygons in the stations' frame. The smallest over a station overrules `density`.
     station_density : array_like, optional
         Each station's own density (kg/m³), NaN where it has none. It overrules the zones.
+    names : sequence of str, optional
+        What warnings call the stations; by default their indices.
     progress : Progress, optional
 
     Returns
@@ -157,10 +167,18 @@ def reduce_gravity(
         raise InputError(f"sea is {sea!r}; give True for sea floor, False for dry land, or None.")
     height = checked_heights(stations)
     density = _densities(stations, density, station_density, zones, progress)
+    suspects = Suspects(names, len(stations), progress)
     if reading is Reading.FREE_AIR:
         free_air = require_anomaly(stations.values)
     else:
-        free_air = _free_air(stations.values, latitude, height, reading, ellipsoid, progress)
+        free_air = free_air_anomaly(stations.values, latitude, height, reading, ellipsoid, progress)
+        suspects.add(
+            "reading",
+            np.isnan(free_air),
+            stations.values,
+            "{:,.10g}",
+            "Stations left out, as their readings cannot be absolute gravity: {}.",
+        )
     if atmosphere:
         free_air = free_air + atmospheric_correction(height)
     _note_heights(height, dem is not None, progress)
@@ -173,19 +191,61 @@ def reduce_gravity(
     if dem is None:
         progress.note("There is no DEM, so the complete Bouguer anomaly has no terrain correction.")
         unknown = np.full_like(height, np.nan)
-        return Reduction(free_air, bouguer, cap, unknown, unknown, bouguer - cap, density)
-    terrain = terrain_correction(
-        stations,
-        dem,
+        terrain, complete = TerrainCorrection(unknown, unknown, np.isfinite(unknown)), bouguer - cap
+    else:
+        terrain = terrain_correction(
+            stations,
+            dem,
+            density,
+            radius=radius,
+            on_ground=on_ground,
+            sea=sea,
+            curved=curvature,
+            progress=progress,
+        )
+        complete = bouguer - cap + terrain.values
+    result = Reduction(
+        free_air,
+        bouguer,
+        cap,
+        terrain.values,
+        terrain.coverage,
+        complete,
         density,
-        radius=radius,
-        on_ground=on_ground,
-        sea=sea,
-        curved=curvature,
-        progress=progress,
+        suspects.reasons,
     )
-    complete = bouguer - cap + terrain.values
-    return Reduction(free_air, bouguer, cap, terrain.values, terrain.coverage, complete, density)
+    check_positions(stations, suspects)
+    if dem is not None:
+        on_ground &= check_on_dem(stations, dem, terrain.on_dem, suspects, progress)
+    _check_anomalies(stations, result, reading, on_ground, suspects, progress)
+    return result
+
+
+def _check_anomalies(
+    stations: Stations,
+    result: Reduction,
+    reading: Reading,
+    on_ground: bool,
+    suspects: Suspects,
+    progress: Progress,
+) -> None:
+    """A mistake that all the stations share comes first, as it makes innocent ones stand out."""
+    known, density = np.isfinite(result.complete_bouguer), float(result.density.mean())
+    anomaly = stations.select(known).with_values(result.complete_bouguer[known])
+    misfits, blunders = np.zeros(len(stations)), np.zeros(len(stations), bool)
+    misfits[known], blunders[known] = neighbour_misfits(anomaly, density, progress)
+    sound = np.isfinite(result.free_air) & suspects.clear & ~blunders
+    if sound.any():
+        free_air = stations.select(sound).with_values(result.free_air[sound])
+        kinds = {
+            "absolute": reading is Reading.ABSOLUTE,
+            "observed": reading is not Reading.FREE_AIR,
+        }
+        if on_ground and not check_units(free_air, density, **kinds, progress=progress):
+            return
+        if not (kinds["absolute"] or check_anomaly(free_air, progress, STANDARD_DENSITY)):
+            return
+    report_neighbours(misfits, blunders, suspects, progress)
 
 
 def checked_heights(stations: Stations) -> FloatArray:
@@ -194,7 +254,8 @@ def checked_heights(stations: Stations) -> FloatArray:
     extreme = stations.elevation[np.abs(stations.elevation).argmax()]
     if abs(extreme) > _MAX_HEIGHT:
         raise InputError(
-            f"A station's height is {extreme:,.0f}; choose a field of metres above sea level."
+            f"A station's height is {extreme:,.0f} m; choose a field of heights above sea level, "
+            "and set HEIGHT_UNIT if they are in feet."
         )
     return stations.elevation
 
@@ -207,15 +268,6 @@ def checked_density(density: ArrayLike, count: int) -> FloatArray:
         raise InputError(
             f"A density of {odd[0]:g} kg/m³ is not that of rock; give it in kg/m³, such as 2670 "
             "for 2.67 g/cm³."
-        )
-    return values
-
-
-def require_anomaly(values: FloatArray) -> FloatArray:
-    if abs(np.median(values)) > _ABSOLUTE_RANGE[0] / 2:
-        raise InputError(
-            "The values are observed gravity, not a free-air anomaly; reduce them as absolute "
-            "gravity first."
         )
     return values
 
@@ -275,7 +327,7 @@ def _zone_densities(
     return found
 
 
-def _free_air(
+def free_air_anomaly(
     gravity: FloatArray,
     latitude: ArrayLike | None,
     height: FloatArray,
@@ -292,29 +344,17 @@ def _free_air(
     if reading is Reading.RELATIVE:
         progress.note("The readings are relative, so the free-air anomaly is set to average zero.")
         return np.asarray(gravity - normal - np.mean(gravity - normal))
-    anomaly = _in_milligals(gravity, progress) - normal
-    typical = np.nanmedian(anomaly)
-    if abs(typical) > _MAX_USUAL_ANOMALY:
-        progress.warn(
-            f"The free-air anomaly is typically {typical:,.0f} mGal, which is not natural; check "
-            "the layer's CRS and that the heights are in metres."
-        )
-    return anomaly
+    return _in_milligals(gravity, progress) - normal
 
 
 def _in_milligals(gravity: FloatArray, progress: Progress) -> FloatArray:
     """Gravity is so nearly constant that its size tells its unit."""
     for unit, (factor, _) in GRAVITY.units.items():
         scaled = gravity * factor
-        plausible = (scaled > _ABSOLUTE_RANGE[0]) & (scaled < _ABSOLUTE_RANGE[1])
+        plausible = (scaled > ABSOLUTE_RANGE[0]) & (scaled < ABSOLUTE_RANGE[1])
         if plausible.mean() > 0.5:
             if factor != 1:
                 progress.note(f"By its size the gravity is in {unit}; it is converted to mGal.")
-            if not plausible.all():
-                progress.warn(
-                    f"{(~plausible).sum():,} readings, such as {gravity[~plausible][0]:g}, "
-                    "cannot be absolute gravity and are left out."
-                )
             return np.where(plausible, scaled, np.nan)
     raise InputError(
         f"The values are around {np.median(gravity):,.6g}, not absolute gravity (about 980,000 "

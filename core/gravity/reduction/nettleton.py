@@ -16,11 +16,13 @@ from shapely.geometry.base import BaseGeometry
 
 from ...base import DEFAULT_PROGRESS, InputError, Progress, round_size
 from ...base.arrays import BoolArray, FloatArray, IntArray
+from ...base.units import GRAVITY, LENGTH
 from ...inversion.statistics import robust_deviation
 from ...potential.spline import spline_modes
 from ...spatial.grid import Grid
 from ...spatial.stations import Stations
-from .anomalies import checked_density, checked_heights, require_anomaly
+from ..plausibility import check_anomaly, require_anomaly
+from .anomalies import checked_density, checked_heights
 from .corrections import bouguer_slab
 from .terrain import STANDARD_DENSITY
 
@@ -30,6 +32,8 @@ DEFAULT_ZONE_STEP = 100.0
 _MAX_ERROR = 150.0
 # From ice to peridotite, with a margin.
 _ROCK_DENSITIES = (900.0, 3600.0)
+# From loose sediment to gabbro.
+_COMMON_DENSITIES = (1500.0, 3300.0)
 # A fit's time grows with the cube of its stations.
 _MAX_IN_A_PART = 300
 _MAX_WINDOWS = 1_000_000
@@ -169,6 +173,7 @@ def nettleton_density(
         raise InputError(
             f"{len(stations)} stations cannot fix a density; at least {MIN_STATIONS} are needed."
         )
+    check_anomaly(stations, progress, STANDARD_DENSITY)
     topography = bouguer_slab(checked_heights(stations), 1.0)
     if terrain is not None:
         terrain = np.asarray(terrain, float)
@@ -303,12 +308,13 @@ def _report(
     survey: DensityEstimate, groups: list[DensityEstimate], kind: str, progress: Progress
 ) -> None:
     figures = f"{survey.best_fit:,.0f} ± {survey.error:,.0f} kg/m³"
+    unit = _unit_for_rock(survey)
     if survey.density:
         progress.note(f"The survey's density is {figures} (one standard error).")
-    elif survey.error <= _MAX_ERROR:
+    elif survey.error <= _MAX_ERROR or unit:
+        advice = unit or "check that the field is a free-air anomaly and the ground is not flat"
         progress.warn(
-            f"The best fit, {figures}, is not a density of rock, so no density is given; check "
-            "that the field is a free-air anomaly and that the ground is not flat."
+            f"The best fit, {figures}, is not a density of rock, so no density is given; {advice}."
         )
     else:
         found = f" (the best fit is {figures})" if math.isfinite(survey.error) else ""
@@ -320,6 +326,18 @@ def _report(
     if failed:
         counts = ", ".join(f"{status}: {failed.count(status):,}" for status in sorted(set(failed)))
         progress.warn(f"{len(failed):,} of {len(groups):,} {kind} cannot fix a density ({counts}).")
+
+
+def _unit_for_rock(survey: DensityEstimate) -> str:
+    """Advice, if another unit would turn a well-fitted density into that of common rock."""
+    slips = {"the heights may be in feet, so set HEIGHT_UNIT": 1 / LENGTH.factor("ft")}
+    for unit in ("µm/s²", "µGal"):
+        slips[f"the anomaly may be in {unit}, so set GRAVITY_UNIT"] = GRAVITY.factor(unit)
+    for advice, factor in slips.items():
+        density, error = factor * survey.best_fit, factor * survey.error
+        if _COMMON_DENSITIES[0] < density < _COMMON_DENSITIES[1] and error <= 2 * _MAX_ERROR:
+            return advice
+    return ""
 
 
 def density_zones(

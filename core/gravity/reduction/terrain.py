@@ -40,8 +40,6 @@ LOWEST_LAND = -450.0
 # Assumed ground is pointed out when it gives this fraction of a correction, and as many mGal.
 _NOTABLE_FRACTION, _NOTABLE_GRAVITY = 0.01, 0.5
 _STATIONS_AT_ONCE = 16
-# Stations are expected within this height (m), plus a slope of one in twenty across a cell.
-_USUAL_MISMATCH, _USUAL_SLOPE = 10.0, 0.05
 
 # A block is described by: its number of known cells; the mean of x (east), y (south) and z (up)
 # over their tops, with x and y from its centre; and the covariances of these pairs of the three.
@@ -54,11 +52,13 @@ _BLOCKS_AT_ONCE = 30_000
 class TerrainCorrection:
     """Per station: the correction (mGal) to add, and the fraction of its circle on the DEM.
 
-    The correction is NaN for a station that is off the DEM.
+    The correction is NaN for a station that is off the DEM. `on_dem` marks those that were taken to
+    stand on it.
     """
 
     values: FloatArray
     coverage: FloatArray
+    on_dem: BoolArray
 
 
 def terrain_correction(
@@ -92,7 +92,6 @@ def terrain_correction(
     sea = _has_sea(dem, height[on_ground | (ground < 0)], sea, progress)
     level, free = _ground_level(stations, height, ground, dem, on_ground, sea, progress)
     tied = ~free & np.isfinite(ground)
-    _compare_heights((height - ground)[tied], dem.cell_size, progress)
     mismatch = np.where(tied, np.abs(height - ground), 0.0)
 
     def correction(surface: Grid, level: FloatArray, progress: Progress) -> FloatArray:
@@ -111,7 +110,7 @@ def terrain_correction(
     values, beyond = parts
     inside = (dem.west <= stations.easting) & (stations.easting <= dem.east)
     inside &= (dem.south <= stations.northing) & (stations.northing <= dem.north)
-    result = TerrainCorrection(np.where(inside & (coverage > 0), values, np.nan), coverage)
+    result = TerrainCorrection(np.where(inside & (coverage > 0), values, np.nan), coverage, tied)
     _report_coverage(result, radius, progress)
     _report_beyond(beyond, result.values - bouguer_slab(height, density), radius, progress)
     return result
@@ -165,19 +164,6 @@ def _ground_level(
         if free.any():
             progress.note(f"{free.sum():,} stations are taken to be on a ship or above the sea.")
     return np.where(free, nearest, height), free
-
-
-def _compare_heights(difference: FloatArray, cell_size: float, progress: Progress) -> None:
-    if difference.size:
-        typical = float(np.median(np.abs(difference)))
-        message = (
-            f"Stations are typically {typical:,.1f} m off the DEM "
-            f"({difference.min():+,.0f} to {difference.max():+,.0f} m)"
-        )
-        if typical > _USUAL_MISMATCH + _USUAL_SLOPE * cell_size:
-            progress.warn(f"{message}; check that both heights are in metres above sea level.")
-        else:
-            progress.note(f"{message}.")
 
 
 def _report_coverage(result: TerrainCorrection, radius: float, progress: Progress) -> None:

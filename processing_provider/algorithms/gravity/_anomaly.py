@@ -13,9 +13,8 @@ from ....core.spatial.stations import Stations
 from ... import parameters as p
 from ...layers.crs.frame import MetricFrame
 from ...layers.domain import Layer
-from ...layers.raster.input import read_grid
+from ...layers.measurements import gravity_unit, read_gravity_grid, read_stations
 from ...layers.raster.layout import Bounds
-from ...layers.vector.input import read_stations
 from ...layers.vector.output import write_points
 from ...run import Run
 from ...styles.renderers import graduated
@@ -37,12 +36,13 @@ def anomaly_parameters(kind: str) -> list[p.Definition]:
         p.raster("GRID", "Anomaly grid (mGal)", f"{kind} Give this or stations.", optional=True),
         p.vector("STATIONS", "Or stations", stations_tip, "point", optional=True),
         p.field("FIELD", "Anomaly field (mGal)", kind, "STATIONS", optional=True),
+        gravity_unit(),
     ]
 
 
 def read_anomaly(run: Run) -> Anomaly:
     if run.one_of("GRID", "STATIONS") == "GRID":
-        raster = read_grid(run, "GRID")
+        raster = read_gravity_grid(run)
         return Layer(raster.name, raster.grid, raster.frame, raster.layout)
     points = read_stations(run)
     return Layer(points.name, points.stations, points.frame)

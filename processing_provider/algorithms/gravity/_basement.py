@@ -210,4 +210,4 @@ def _write_rasters(run: Run, model: Basement, anomaly: Anomaly) -> None:
                 Scale.spanning(values, palette, unit) if palette else Scale.about_zero(values, unit)
             )
             style = pseudocolour(scale, clear_zero=name in ("OUTPUT", "UNCERTAINTY"))
-            write_grid(run, name, grid, anomaly.frame, title, style, anomaly.layout)
+            write_grid(run, name, grid, anomaly.frame, title, style, anomaly.layout, unit=unit)

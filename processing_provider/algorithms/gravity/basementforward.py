@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 
 from ....core.base import naming
+from ....core.base.units import LENGTH
 from ....core.gravity.basement.forward import basement_gravity, basement_gravity_at
 from ....core.spatial.stations import Stations
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
 from ...layers.domain.geology import density_parameters, ground_parameters, read_geology, read_law
+from ...layers.measurements import in_standard_unit, read_field
 from ...layers.raster.input import read_grid
 from ...layers.raster.output import write_grid
 from ...layers.vector.input import PointLayer, read_points
@@ -47,7 +49,7 @@ class BasementForward(Algorithm):
         ]
 
     def execute(self, run: Run) -> None:
-        law, layer = read_law(run), read_grid(run, "DEPTH")
+        law, layer = read_law(run), in_standard_unit(run, read_grid(run, "DEPTH"), LENGTH)
         depth, frame = layer.grid, layer.frame
         bounds = (depth.west, depth.south, depth.east, depth.north)
         geology = read_geology(run, frame, bounds, depth.cell_size)
@@ -55,7 +57,7 @@ class BasementForward(Algorithm):
         with naming(layer.name):
             field = basement_gravity(depth, law, **model, progress=run.progress)
         scale = Scale.spanning(field.values, FIELD, "mGal")
-        write_grid(run, "OUTPUT", field, frame, "Basin anomaly", scale, layer.layout)
+        write_grid(run, "OUTPUT", field, frame, "Basin anomaly", scale, layer.layout, unit="mGal")
         if run.given("STATIONS") != run.wants("STATION_GRAVITY"):
             run.progress.warn(
                 f"For values at stations, give both the stations and the output "
@@ -74,7 +76,9 @@ class BasementForward(Algorithm):
 def _placed(run: Run, points: PointLayer) -> tuple[Stations, np.ndarray]:
     """The points that have a height, if one is asked for, and which those are."""
     field = run.text("HEIGHT_FIELD")
-    height = points.table.numbers(field) if field else np.zeros(len(points.table))
+    height = np.zeros(len(points.table))
+    if field:
+        height = read_field(run, points.table, field, LENGTH, "HEIGHT_UNIT")
     used = np.isfinite(height)
     if not used.all():
         run.progress.warn(f"{(~used).sum():,} stations have no '{field}', and so get no anomaly.")

@@ -15,6 +15,7 @@ from ...layers.domain.geology import (
 )
 from ...layers.domain.profiles import profile_parameters, read_profile
 from ...layers.domain.section_output import section_parameters, write_section
+from ...layers.measurements import gravity_unit
 from ...layers.vector.output import write_points
 from ...reports.basement import CONTRAST_CAPTION, write_profile_report
 from ...run import Run
@@ -44,6 +45,7 @@ class BasementAlongProfile(Algorithm):
         points_tip = "A point per datum, with its distance, depth, depth error and fit."
         return [
             *profile_parameters(),
+            gravity_unit(),
             *density_parameters(),
             p.choice("METHOD", "Method", method_tip, _METHODS, default=1),
             p.optional_number("STRIKE_LENGTH", "Strike length (m)", strike_tip),
@@ -59,7 +61,7 @@ class BasementAlongProfile(Algorithm):
     def execute(self, run: Run) -> None:
         method = run.option("METHOD", _METHODS.values())
         law, options = read_law(run), read_options(run, method, uncertainty=True)
-        layer = read_profile(run)
+        layer = read_profile(run, any_field=False)
         profile, frame = layer.data, layer.frame
         place = profile.line.locate(profile.distance)
         geology = read_geology(run, frame, surroundings(*place), profile.spacing())

@@ -25,7 +25,7 @@ from ... import parameters as p
 from ...algorithm import Algorithm, Group
 from ...layers.crs.frame import MetricFrame
 from ...layers.domain.block_model import read_model, require_geotiff, write_model
-from ...layers.measurements import read_dem
+from ...layers.measurements import dem_unit, height_unit, read_dem
 from ...layers.raster.layout import RasterLayout
 from ...layers.raster.output import write_grid
 from ...reports.density import write_density_report
@@ -131,6 +131,8 @@ def _data_parameters() -> list[p.Definition]:
             p.field("ERROR_FIELD", "Error field (mGal)", error_tip, "STATIONS", optional=True)
         ),
         p.raster("DEM", "Ground elevation, DEM (m)", dem_tip, optional=True),
+        height_unit(),
+        dem_unit(),
         p.size(
             "NOISE",
             "Noise (mGal)",

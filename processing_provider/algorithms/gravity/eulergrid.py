@@ -7,7 +7,7 @@ from ....core.potential.euler.deconvolution import EulerSettings, EulerSolutions
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
 from ...layers.crs.frame import MetricFrame
-from ...layers.raster.input import read_grid
+from ...layers.measurements import read_gravity_grid
 from ...layers.vector.output import write_points
 from ...run import Run
 from ...styles.renderers import graduated
@@ -44,7 +44,7 @@ class EulerGrid(Algorithm):
 
     def execute(self, run: Run) -> None:
         settings = read_settings(run)
-        layer = read_grid(run, "GRID")
+        layer = read_gravity_grid(run, any_field=True)
         with naming(layer.name):
             solutions = euler_grid(layer.grid, settings, progress=run.progress)
         write_solutions(run, solutions, layer.frame)

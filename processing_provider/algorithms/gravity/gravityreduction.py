@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ....core.base import memory_limit, naming
+from ....core.base.units import DENSITY
 from ....core.gravity.reduction.anomalies import Reading, reduce_gravity
 from ....core.gravity.reduction.corrections import Ellipsoid
 from ....core.gravity.reduction.terrain import (
@@ -20,9 +21,16 @@ from ....core.spatial.grid import Grid
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
 from ...compat import is_null
-from ...layers.measurements import read_dem
+from ...layers.measurements import (
+    StationLayer,
+    dem_unit,
+    gravity_unit,
+    height_unit,
+    read_dem,
+    read_field,
+    read_stations,
+)
 from ...layers.raster.input import open_raster
-from ...layers.vector.input import StationLayer, read_stations
 from ...layers.vector.output import write_augmented
 from ...layers.vector.shapes import read_shapes
 from ...run import Run
@@ -38,16 +46,23 @@ class GravityReduction(Algorithm):
     GROUP = Group.GRAVITY_DATA
     HELP = """
     Removes the effects of latitude, height and the ground from gravity readings, which leaves
-    the anomalies of the geology. Readings must already be corrected for drift and tides.
+    the anomalies of the geology. Readings must be free of drift and tides, which the gravimeter
+    step removes.
 
     The stations gain these fields, in mGal: free_air; bouguer, which is free_air less a flat
     slab of rock down to sea level; terrain; and complete_bouguer, which is bouguer plus terrain.
     Use complete_bouguer for the next steps. Without a DEM it equals bouguer and terrain is empty.
 
     With a DEM, hills and valleys within the terrain radius are summed as prisms. The field
-    coverage gives the percentage of that circle that the DEM fills; the rest is taken
-    as level. Stations off the DEM get no complete anomaly. Stations on a ship need height 0 and
-    a DEM of the sea floor.
+    coverage gives the percentage of that circle that the DEM fills; the rest is taken as level.
+    Stations off the DEM get no complete anomaly. Stations on a ship or on the sea floor need their
+    own height and a DEM of the sea floor. For readings in the air or underground, switch off
+    'Stations stand on the ground'.
+
+    Stations that disagree with their neighbours, the DEM or the survey's position are named in the
+    log and marked in the field suspect; correct or remove them before you go on. Heights in feet
+    and readings in other units are converted if the field's name says so (elev_ft, g_ugal);
+    otherwise set their units under Advanced.
 
     To match national databases, switch on the atmosphere and the curvature and use a radius of
     166,735 m. To match an older survey, choose the 1967 normal gravity, which also takes the
@@ -87,7 +102,7 @@ class GravityReduction(Algorithm):
             p.number(
                 "RADIUS",
                 "Terrain radius (m)",
-                "Ground farther than this from a station is ignored.",
+                "Relief farther than this from a station is ignored.",
                 default=DEFAULT_RADIUS,
                 minimum=0,
                 maximum=MAX_RADIUS,
@@ -123,7 +138,7 @@ class GravityReduction(Algorithm):
         # A model may pass on the empty density of Nettleton's method.
         density = None if is_null(run.parameters.get("DENSITY", 0)) else run.number("DENSITY")
         field = run.text("DENSITY_FIELD")
-        own = layer.table.numbers(field)[layer.used] if field else None
+        own = read_field(run, layer.table, field, DENSITY)[layer.used] if field else None
         zones = _read_zones(run, layer) if run.given("ZONES") else []
         dem = _dem_around(run, layer) if run.given("DEM") else None
         with naming(layer.name):
@@ -141,6 +156,7 @@ class GravityReduction(Algorithm):
                 sea=run.option("BELOW_SEA_LEVEL", _SEA.values()),
                 zones=zones,
                 station_density=own,
+                names=layer.table.select(layer.used).labels(),
                 progress=run.progress,
             )
         columns = {
@@ -154,6 +170,7 @@ class GravityReduction(Algorithm):
         }
         scale = Scale.spanning(result.complete_bouguer, FIELD, "mGal", clip=1)
         columns = {name: layer.spread(column) for name, column in columns.items()}
+        columns["suspect"] = layer.spread(result.suspect, "")
         title = "Complete Bouguer anomaly" if run.given("DEM") else "Bouguer anomaly"
         write_augmented(
             run, "OUTPUT", layer.table, columns, title, graduated("complete_bouguer", scale)
@@ -162,6 +179,9 @@ class GravityReduction(Algorithm):
 
 def _expert_parameters() -> list[p.Definition]:
     return [
+        gravity_unit(),
+        height_unit(),
+        dem_unit(),
         p.field(
             "DENSITY_FIELD",
             "Density at each station (kg/m³)",
@@ -204,7 +224,8 @@ def _expert_parameters() -> list[p.Definition]:
 
 def _read_zones(run: Run, layer: StationLayer) -> list[tuple[Any, float]]:
     zones = read_shapes(run, "ZONES", layer.frame)
-    return list(zip(zones.shapes, zones.table.numbers(run.text("ZONE_FIELD") or "density")))
+    density = read_field(run, zones.table, run.text("ZONE_FIELD") or "density", DENSITY)
+    return list(zip(zones.shapes, density))
 
 
 def _dem_around(run: Run, layer: StationLayer) -> Grid:

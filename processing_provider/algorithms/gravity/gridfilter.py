@@ -13,7 +13,7 @@ from ....core.potential import transforms as filters
 from ....core.spatial.grid import Grid
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
-from ...layers.raster.input import read_grid
+from ...layers.measurements import gravity_unit, read_gravity_grid
 from ...layers.raster.output import write_raster
 from ...run import Run
 from ...styles.scales import DIVERGING, ERROR, FIELD, Scale
@@ -34,6 +34,7 @@ class Filter(Enum):
     BAND = "Band-pass"
 
 
+_KEEP_UNIT = (Filter.UPWARD, Filter.LOW, Filter.HIGH, Filter.BAND)
 _LENGTHS = {"height": "HEIGHT", "shortest": "MIN_WAVELENGTH", "longest": "MAX_WAVELENGTH"}
 
 
@@ -75,11 +76,12 @@ class GridFilter(Algorithm):
                 "Longest wavelength kept (m)",
                 "For the high-pass and the band-pass. If not set, about half the grid's width.",
             ),
+            gravity_unit(),
             p.raster_output("OUTPUT", "Filtered grid", "On the input's cells."),
         ]
 
     def execute(self, run: Run) -> None:
-        layer = read_grid(run, "GRID", own_axes=True)
+        layer = read_gravity_grid(run, own_axes=True, any_field=True)
         chosen = run.option("FILTER", Filter)
         function, *used = _filter(chosen, layer.layout.rotation)
         with naming(layer.name):
@@ -90,7 +92,10 @@ class GridFilter(Algorithm):
         # Cubic resampling, where any is needed, keeps peaks but could overshoot a tilt of 90°.
         values = layer.layout.from_grid(result, layer.frame, order=3)
         values = np.clip(values, np.nanmin(result.values), np.nanmax(result.values))
-        write_raster(run, "OUTPUT", {title: values}, layer.layout, title, _scale(chosen, result))
+        scale = _scale(chosen, result, layer.unit or "mGal")
+        # An unlabelled grid may be in any unit, but what is derived from it is no anomaly.
+        unit = layer.unit if chosen in _KEEP_UNIT else scale.unit
+        write_raster(run, "OUTPUT", {title: values}, layer.layout, title, scale, unit=unit)
 
 
 def _filter(chosen: Filter, rotation: float) -> tuple[Any, ...]:
@@ -115,12 +120,11 @@ def _read_lengths(run: Run, used: list[str]) -> dict[str, float | None]:
     return {keyword: run.optional_number(_LENGTHS[keyword]) for keyword in used}
 
 
-def _scale(chosen: Filter, grid: Grid) -> Scale:
+def _scale(chosen: Filter, grid: Grid, unit: str) -> Scale:
     if chosen is Filter.TILT:
         return Scale(DIVERGING, -90, 90, "°")
     if chosen is Filter.GRADIENT:
-        return Scale.spanning(grid.values, ERROR, "mGal/m", clip=0.5)
+        return Scale.spanning(grid.values, ERROR, f"{unit}/m", clip=0.5)
     if chosen in (Filter.UPWARD, Filter.LOW):
-        return Scale.spanning(grid.values, FIELD, "mGal")
-    passed = chosen in (Filter.HIGH, Filter.BAND)
-    return Scale.about_zero(grid.values, "mGal" if passed else "mGal/m")
+        return Scale.spanning(grid.values, FIELD, unit)
+    return Scale.about_zero(grid.values, unit if chosen in _KEEP_UNIT else f"{unit}/m")

@@ -8,8 +8,8 @@ from ....core.base import naming
 from ....core.potential.gridding import grid_stations
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
+from ...layers.measurements import gravity_unit, read_stations
 from ...layers.raster.output import write_grid
-from ...layers.vector.input import read_stations
 from ...run import Run
 from ...styles.scales import FIELD, Scale
 
@@ -58,7 +58,8 @@ class GridStations(Algorithm):
                     default=True,
                 )
             ),
-            p.raster_output("OUTPUT", "Grid", "In the field's unit."),
+            gravity_unit(),
+            p.raster_output("OUTPUT", "Grid", "Gravity in mGal; other values in their own unit."),
             p.number_output("CROSS_VALIDATION_ERROR", "Cross-validation error (mGal)"),
         ]
 
@@ -72,8 +73,8 @@ class GridStations(Algorithm):
                 smooth=run.flag("SMOOTH"),
                 progress=run.progress,
             )
-        scale = Scale.spanning(result.grid.values, FIELD, "mGal", clip=0.5)
+        scale = Scale.spanning(result.grid.values, FIELD, layer.unit or "mGal", clip=0.5)
         title = f"Grid of {run.text('FIELD')}"
-        write_grid(run, "OUTPUT", result.grid, layer.frame, title, scale)
+        write_grid(run, "OUTPUT", result.grid, layer.frame, title, scale, unit=layer.unit)
         if math.isfinite(result.cross_validation_error):
             run.set_numbers(CROSS_VALIDATION_ERROR=result.cross_validation_error)

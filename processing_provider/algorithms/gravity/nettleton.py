@@ -6,6 +6,7 @@ import numpy as np
 
 from ....core.base import naming
 from ....core.base.arrays import FloatArray
+from ....core.base.units import GRAVITY
 from ....core.gravity.reduction.nettleton import (
     DEFAULT_ZONE_STEP,
     DensityZone,
@@ -16,7 +17,14 @@ from ....core.gravity.reduction.nettleton import (
 from ....core.gravity.reduction.terrain import STANDARD_DENSITY
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
-from ...layers.vector.input import StationLayer, Table, read_stations
+from ...layers.measurements import (
+    StationLayer,
+    gravity_unit,
+    height_unit,
+    read_field,
+    read_stations,
+)
+from ...layers.vector.input import Table
 from ...layers.vector.output import write_points, write_shapes
 from ...reports.nettleton import write_nettleton_report
 from ...run import Run
@@ -82,6 +90,8 @@ class NettletonDensity(Algorithm):
                     minimum=0,
                 ),
             ),
+            gravity_unit(),
+            height_unit(),
             p.vector_output(
                 "OUTPUT", "Densities", "A point for the survey, or each line or window.", "point"
             ),
@@ -102,7 +112,7 @@ class NettletonDensity(Algorithm):
                 layer.stations,
                 lines=table.texts(lines) if lines else None,
                 window=run.optional_number("WINDOW"),
-                terrain=table.numbers(terrain) if terrain else None,
+                terrain=read_field(run, table, terrain, GRAVITY) if terrain else None,
                 terrain_density=_read_terrain_density(run, table) if terrain else STANDARD_DENSITY,
                 progress=run.progress,
             )

@@ -9,7 +9,8 @@ from ....core.potential.polynomial import MAX_ORDER
 from ....core.potential.regional import DEFAULT_ORDER, continued_regional, polynomial_regional
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
-from ...layers.raster.input import read_cells, read_grid
+from ...layers.measurements import gravity_unit, read_gravity_grid
+from ...layers.raster.input import read_cells
 from ...layers.raster.output import write_raster
 from ...run import Run
 from ...styles.scales import FIELD, Scale
@@ -54,12 +55,14 @@ class RegionalGrid(Algorithm):
                 "About twice the depth of the sources to keep in the residual. If not set, a "
                 "fifth of the grid's shorter side.",
             ),
+            gravity_unit(),
             p.raster_output("OUTPUT", "Residual", "The grid less the regional field (mGal)."),
             p.raster_output("REGIONAL", "Regional", "What was removed (mGal).", optional=True),
         ]
 
     def execute(self, run: Run) -> None:
-        layer, height = read_grid(run, "GRID", own_axes=True), run.optional_number("HEIGHT")
+        layer = read_gravity_grid(run, own_axes=True, any_field=True)
+        height, unit = run.optional_number("HEIGHT"), layer.unit or "mGal"
         with naming(layer.name):
             if run.choice("METHOD") == 1:
                 parts = continued_regional(layer.grid, height, progress=run.progress)
@@ -75,15 +78,15 @@ class RegionalGrid(Algorithm):
                     progress=run.progress,
                 )
         # Taken on the raster's own cells, the two parts add up even if it had to be resampled.
-        field = read_cells(run, "GRID")
+        field = read_cells(run, "GRID") * layer.factor
         regional = layer.layout.from_grid(parts.regional.filled(), layer.frame)
         residual = field - regional
         regional = np.where(np.isnan(field), np.nan, regional)
         for name, title, values, scale in (
-            ("OUTPUT", "Residual gravity", residual, Scale.about_zero(residual, "mGal")),
-            ("REGIONAL", "Regional gravity", regional, Scale.spanning(regional, FIELD, "mGal")),
+            ("OUTPUT", "Residual gravity", residual, Scale.about_zero(residual, unit)),
+            ("REGIONAL", "Regional gravity", regional, Scale.spanning(regional, FIELD, unit)),
         ):
-            write_raster(run, name, {title: values}, layer.layout, title, scale)
+            write_raster(run, name, {title: values}, layer.layout, title, scale, unit=layer.unit)
 
 
 def polynomial_parameters() -> list[p.Definition]:

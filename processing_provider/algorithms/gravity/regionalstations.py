@@ -6,7 +6,7 @@ from ....core.base import naming
 from ....core.potential.regional import polynomial_regional
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
-from ...layers.vector.input import read_stations
+from ...layers.measurements import gravity_unit, read_stations
 from ...layers.vector.output import write_augmented
 from ...run import Run
 from ...styles.renderers import graduated
@@ -33,6 +33,7 @@ class RegionalStations(Algorithm):
             p.vector("STATIONS", "Stations", "Over an area or along a line.", "point"),
             p.field("FIELD", "Anomaly (mGal)", "Usually complete_bouguer.", "STATIONS"),
             *polynomial_parameters(),
+            gravity_unit(),
             p.vector_output("OUTPUT", "Residual", "The stations with both new fields.", "point"),
         ]
 

@@ -10,7 +10,7 @@ from ... import parameters as p
 from ...algorithm import Algorithm, Group
 from ...layers.domain import Layer
 from ...layers.domain.profiles import profile_parameters, read_profile
-from ...layers.raster.input import read_grid
+from ...layers.measurements import read_gravity_grid
 from ...layers.vector.output import write_table
 from ...reports.depth_estimates import write_spectrum_report
 from ...run import Run
@@ -89,6 +89,6 @@ class SpectralDepthAlgorithm(Algorithm):
 
 def _read_data(run: Run) -> Layer[Any]:
     if run.one_of("STATIONS", "GRID") == "GRID" and not run.given("PROFILE"):
-        raster = read_grid(run, "GRID")
+        raster = read_gravity_grid(run, any_field=True)
         return Layer(raster.name, raster.grid, raster.frame)
     return read_profile(run)

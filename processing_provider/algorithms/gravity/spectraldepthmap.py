@@ -6,7 +6,7 @@ from ....core.base import naming
 from ....core.potential.spectral.depth import DEFAULT_BETA, spectral_depth_map
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
-from ...layers.raster.input import read_grid
+from ...layers.measurements import read_gravity_grid
 from ...layers.raster.output import write_grid
 from ...run import Run
 from ...styles.scales import DEPTH, ERROR, Scale
@@ -47,7 +47,7 @@ class SpectralDepthMapAlgorithm(Algorithm):
         ]
 
     def execute(self, run: Run) -> None:
-        layer = read_grid(run, "GRID")
+        layer = read_gravity_grid(run, any_field=True)
         window, beta = run.optional_number("WINDOW"), run.number("BETA")
         with naming(layer.name):
             result = spectral_depth_map(layer.grid, window=window, beta=beta, progress=run.progress)

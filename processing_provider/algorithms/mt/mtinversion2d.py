@@ -22,7 +22,7 @@ from ...layers.domain.mt_sites import (
 )
 from ...layers.domain.profiles import corridor_parameter, line_parameter, optional_line
 from ...layers.domain.section_output import section_parameters, write_section
-from ...layers.measurements import read_dem
+from ...layers.measurements import dem_unit, read_dem
 from ...reports.mt_2d import write_inversion_report
 from ...run import Run
 
@@ -255,6 +255,7 @@ def _model_parameters() -> list[p.Definition]:
         ),
         p.flag("TOPOGRAPHY", "Model the topography", relief_tip, default=True),
         p.raster("DEM", "Elevation model (m)", dem_tip, optional=True),
+        dem_unit(),
         p.size("CELL_SIZE", "Cell width (m)", "If not set, a quarter to half the site spacing."),
         p.optional_number("MAX_DEPTH", "Depth of the section (m)", depth_tip, minimum=1),
     )

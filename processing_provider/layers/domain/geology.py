@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from ....core.base import InputError, naming
+from ....core.base.units import DENSITY, LENGTH
 from ....core.gravity.basement.density_law import DensityLaw, check_contrast
 from ....core.gravity.basement.geology import Geology, Wells
 from ... import parameters as p
 from ...run import Run
 from ..crs.frame import MetricFrame
-from ..measurements import read_dem
+from ..measurements import dem_unit, height_unit, read_dem, read_field
 from ..raster.layout import Bounds
 from ..vector.input import Table, read_points
 from ..vector.shapes import read_shapes
@@ -73,6 +74,8 @@ def ground_parameters() -> list[p.Definition]:
     return [
         p.raster("DEM", "Ground elevation, DEM (m)", dem_tip, optional=True),
         p.field("HEIGHT_FIELD", "Station height field (m)", height_tip, "STATIONS", optional=True),
+        height_unit(),
+        dem_unit(),
     ]
 
 
@@ -118,6 +121,7 @@ def geology_parameters() -> list[p.Definition]:
                 optional=True,
                 numeric=False,
             ),
+            p.unit("WELL_UNIT", "Well depth unit", LENGTH),
             p.size(
                 "WELL_TOLERANCE",
                 "Well tolerance (m)",
@@ -164,7 +168,7 @@ def _read_zones(run: Run, frame: MetricFrame) -> list[tuple[Any, float]]:
     if not run.given("ZONES"):
         return []
     layer = read_shapes(run, "ZONES", frame)
-    contrasts = layer.table.numbers(run.text("ZONE_FIELD"))
+    contrasts = read_field(run, layer.table, run.text("ZONE_FIELD"), DENSITY)
     if lacking := int(np.isnan(contrasts).sum()):
         run.progress.note(f"{lacking:,} polygons of '{layer.table.name}' have no contrast.")
     zones = [(shape, value) for shape, value in zip(layer.shapes, contrasts) if np.isfinite(value)]
@@ -177,7 +181,8 @@ def _read_zones(run: Run, frame: MetricFrame) -> list[tuple[Any, float]]:
 def _read_wells(run: Run, frame: MetricFrame) -> Wells:
     points = read_points(run, "WELLS", frame)
     field, name = run.text("WELL_FIELD"), points.table.name
-    known = np.isfinite(points.table.numbers(field))
+    depth = read_field(run, points.table, field, LENGTH, "WELL_UNIT")
+    known = np.isfinite(depth)
     if not known.any():
         raise InputError(f"No well of '{name}' has a value in '{field}'; choose another field.")
     if not known.all():
@@ -185,15 +190,11 @@ def _read_wells(run: Run, frame: MetricFrame) -> Wells:
     points, tolerance = points.select(known), run.optional_number("WELL_TOLERANCE")
     table, flags = points.table, run.text("WELL_REACHED_FIELD")
     tolerances = np.array(np.nan if tolerance is None else tolerance)
-    depth, reached = table.numbers(field), np.array(table.texts(flags) if flags else True)
+    depth, reached = depth[known], np.array(table.texts(flags) if flags else True)
     with naming(name):
         return Wells(points.easting, points.northing, depth, tolerances, reached, _names(table))
 
 
 def _names(table: Table) -> np.ndarray:
-    """From the field that looks most like a name, or else the features' ids."""
-    for pattern in (r"(well|hole|bore\w*)?_?name", r"(well|hole|borehole)(_?id)?|id|label"):
-        for field in table.fields.names():
-            if re.fullmatch(pattern, field, re.IGNORECASE):
-                return np.array(table.texts(field))
-    return np.array([str(feature.id()) for feature in table.features])
+    field = table.name_field()
+    return np.array(table.texts(field) if field else [str(each.id()) for each in table.features])

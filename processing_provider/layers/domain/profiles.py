@@ -10,8 +10,7 @@ from ....core.spatial.profile import Profile, ProfileLine
 from ... import parameters as p
 from ...run import Run
 from ..crs.frame import MetricFrame
-from ..raster.input import read_grid
-from ..vector.input import read_stations
+from ..measurements import read_gravity_grid, read_stations
 from ..vector.shapes import read_shapes
 from . import Layer
 
@@ -48,12 +47,12 @@ def profile_parameters(*, grid_tip: str = "") -> list[p.Definition]:
     ]
 
 
-def read_profile(run: Run) -> Layer[Profile]:
+def read_profile(run: Run, *, any_field: bool = True) -> Layer[Profile]:
     """Read `profile_parameters`, and `HEIGHT_FIELD` and `ERROR_FIELD` if they are declared."""
     if run.one_of("STATIONS", "GRID") == "GRID":
         if not run.given("PROFILE"):
             raise InputError(f"A grid needs a '{run.label('PROFILE')}'; draw one across it.")
-        raster = read_grid(run, "GRID")
+        raster = read_gravity_grid(run, any_field=any_field)
         line = read_line(run, raster.frame)
         with naming(raster.name):
             profile = Profile.from_grid(raster.grid, line, progress=run.progress)

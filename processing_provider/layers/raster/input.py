@@ -107,7 +107,7 @@ class RasterSource:
 class GridLayer:
     """A raster input. `layout` is the layer's own, on which results are written.
 
-    `unit` is that of the values, where it is known.
+    `unit` is that of the values, where it is known; they are `factor` times the stored ones.
     """
 
     name: str
@@ -115,6 +115,7 @@ class GridLayer:
     frame: MetricFrame
     layout: RasterLayout
     unit: str = ""
+    factor: float = 1.0
 
     @property
     def grid(self) -> Grid:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,33 +15,40 @@ from qgis.core import (
     QgsFeatureRequest,
     QgsFields,
     QgsProcessingFeatureSource,
+    QgsVectorLayer,
     QgsWkbTypes,
 )
 
 from ....core.base import InputError, Progress, listed, match_names, require_memory
 from ....core.base.arrays import BoolArray, FloatArray, IntArray
 from ....core.base.nodata import is_dummy
-from ....core.formats.tables.table import complete_rows
 from ....core.formats.text.parsing import is_blank
 from ....core.spatial.projection import unset_positions
-from ....core.spatial.stations import Stations
 from ...compat import is_null
 from ...run import Run
 from ..crs.frame import Crs, MetricFrame, choose_frame
 from ..crs.private import private_crs
 
 _NAME_FIELDS = ("site", "sounding", "station", "name")
+_KEY_FIELDS = ("fid", "ogc_fid", "objectid", "oid", "gid", "id")
+_THING = r"well|hole|bore\w*|station|stn|sta|site|point|estaci[oó]n|esta[cç][aã]o|stazione|punkt"
+# From the surest name of a field of names to the least sure.
+_NAME_FORMS = (rf"({_THING})?[_ ]?name", rf"({_THING})[_ ]?(id|no|nr|num\w*)?", r"id|label")
 
 
 @dataclass(frozen=True)
 class Table:
-    """What a vector input holds once its filter and selection are applied."""
+    """What a vector input holds once its filter and selection are applied.
+
+    `keys` are the fields of its primary key.
+    """
 
     name: str
     fields: QgsFields
     features: list[QgsFeature]
     crs: Crs
     wkb_type: Any
+    keys: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.features)
@@ -61,8 +69,28 @@ class Table:
     def texts(self, field: str) -> list[str]:
         return ["" if value is None else str(value) for value in self.values(field)]
 
+    def name_field(self) -> str:
+        """The field that looks most like the features' names; empty if none does."""
+        names = self.fields.names()
+        found = (name for form in _NAME_FORMS for name in names if re.fullmatch(form, name, re.I))
+        return next(found, "")
+
+    def labels(self) -> list[str]:
+        """What a message calls each feature: its name, or else its id."""
+        field, key = self.name_field(), self.keys[0] if len(self.keys) == 1 else "feature"
+        names = self.texts(field) if field else [""] * len(self)
+        return [
+            f"'{name[:40]}'" if name else f"{key} {feature.id()}"
+            for name, feature in zip(names, self.features)
+        ]
+
     def numbers(self, field: str, *, dummies: bool = True) -> FloatArray:
         """A field as numbers: NaN for NULL, for blank text and, if asked, for -9999 and its kin."""
+        if field.lower() in (*_KEY_FIELDS, *map(str.lower, self.keys)) and self.has(field):
+            raise InputError(
+                f"The field '{field}' of '{self.name}' is a key, which only numbers the "
+                "features; choose a field of measurements."
+            )
         numbers = np.array([self._number(field, value) for value in self.values(field)], float)
         numbers[np.isinf(numbers) | (dummies & is_dummy(numbers))] = np.nan
         return numbers
@@ -112,7 +140,26 @@ def read_table(run: Run, parameter: str) -> Table:
     # This is how a GeoPackage says that it has no CRS.
     if crs.description().lower() in ("undefined geographic srs", "undefined cartesian srs"):
         crs = Crs()
-    return Table(name, source.fields(), features, crs, source.wkbType())
+    layer, fields = run.layer(parameter), source.fields()
+    if layer is None:
+        return Table(name, fields, features, crs, source.wkbType())
+    keys = tuple(layer.fields().at(index).name() for index in layer.primaryKeyAttributes())
+    return Table(name, _with_aliases(run, layer, fields), features, crs, source.wkbType(), keys)
+
+
+def _with_aliases(run: Run, layer: QgsVectorLayer, fields: QgsFields) -> QgsFields:
+    """Aliases hold units. Processing opens a file without its style, in which they are stored."""
+    project = run.context.project()
+    if layer.providerType() != "ogr" or (project and project.mapLayer(layer.id())):
+        return fields
+    options = QgsVectorLayer.LayerOptions(run.context.transformContext(), True)
+    options.skipCrsValidation = True
+    stored = QgsVectorLayer(layer.source(), "", "ogr", options).attributeAliases()
+    styled = QgsFields()
+    for field in fields.toList():
+        field.setAlias(field.alias() or stored.get(field.name(), ""))
+        styled.append(field)
+    return styled
 
 
 def matching_rows(run: Run, parameter: str, table: Table, source: str) -> BoolArray:
@@ -174,23 +221,6 @@ class PointLayer:
         )
 
 
-@dataclass(frozen=True)
-class StationLayer:
-    """`stations` are the rows of `table` that have all the values asked for, marked by `used`."""
-
-    name: str
-    stations: Stations
-    frame: MetricFrame
-    table: Table
-    used: BoolArray
-
-    def spread(self, values: FloatArray) -> FloatArray:
-        """A value per station as a value per row of the layer, NaN in the rows left out."""
-        column = np.full(self.used.size, np.nan)
-        column[self.used] = values
-        return column
-
-
 def read_points(run: Run, parameter: str, frame: MetricFrame | None = None) -> PointLayer:
     """Read a point layer into `frame`, or into a frame chosen for it."""
     table = read_table(run, parameter)
@@ -231,16 +261,3 @@ def row_positions(
         frame = choose_frame(run, table.name, table.crs, x[known], y[known], frame)
         x[known], y[known] = frame.to_frame(x[known], y[known], table.crs)
     return frame or MetricFrame.plain(), x, y
-
-
-def read_stations(run: Run) -> StationLayer:
-    """Read `STATIONS` and `FIELD`, and `HEIGHT_FIELD` and `ERROR_FIELD` if they are given."""
-    points = read_points(run, "STATIONS")
-    table, names = points.table, {"values": run.text("FIELD")}
-    roles = {"elevation": "HEIGHT_FIELD", "error": "ERROR_FIELD"}
-    names |= {role: run.text(each) for role, each in roles.items() if run.given(each)}
-    columns = {role: table.numbers(name) for role, name in names.items()}
-    used = complete_rows(table.name, list(zip(names.values(), columns.values())), run.progress)
-    known = {role: column[used] for role, column in columns.items()}
-    stations = Stations(points.easting[used], points.northing[used], **known)
-    return StationLayer(table.name, stations, points.frame, table, used)

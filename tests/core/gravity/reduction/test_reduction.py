@@ -94,7 +94,8 @@ def test_a_zero_for_a_missing_reading_stays_missing():
     progress = Recorder()
     result = reduce(NORMAL * [1, 0, 1, 1], progress=progress)
     assert np.isnan(result.bouguer).tolist() == [False, True, False, False]
-    assert "1 readings" in progress.warnings[0]
+    assert "index 1 (0)" in progress.warnings[0]
+    assert result.suspect.tolist() == ["", "reading", "", ""]
 
 
 def test_density_in_grams_is_refused():

@@ -103,14 +103,6 @@ def test_coverage_and_stations_off_the_dem():
     assert "off the DEM" in progress.warnings[0] and "25 %" in progress.warnings[1]
 
 
-def test_heights_in_feet_are_noticed():
-    dem, progress = rough_ground(64, 30, 20), Recorder()
-    stations = stations_on(dem, 5)
-    in_feet = replace(stations, elevation=stations.elevation / 0.3048)
-    terrain_correction(in_feet, dem, radius=400, progress=progress)
-    assert "in metres" in progress.warnings[0]
-
-
 def test_refusals_and_cancel():
     dem = rough_ground(64, 30, 20)
     with pytest.raises(InputError, match="No station lies on the DEM"):

@@ -145,7 +145,10 @@ def test_a_script_has_every_option_of_the_reduction(tmp_path):
 
 def test_reduction_refusals(tmp_path):
     inputs = {"STATIONS": three_stations(tmp_path), "OUTPUT": tmp_path / "o.gpkg", **FIELDS}
-    assert "'s': the values are" in refusal("gravityreduction", **{**inputs, "FIELD": "h"})
+    swapped = {"FIELD": FIELDS["HEIGHT_FIELD"], "HEIGHT_FIELD": FIELDS["FIELD"]}
+    assert "'s': a station's height is" in refusal("gravityreduction", **{**inputs, **swapped})
+    assert "'s': the values are" in refusal("gravityreduction", READING=2, **inputs)
+    assert "both gravity and height" in refusal("gravityreduction", **{**inputs, "FIELD": "h"})
     assert "kg/m³" in refusal("gravityreduction", DENSITY=2.67, **inputs)
     elsewhere = save_grid(tmp_path / "far.tif", Grid(np.ones((9, 9)), 3e5, 4e6, 30, 30))
     assert "'far' does not cover" in refusal("gravityreduction", DEM=elsewhere, **inputs)
