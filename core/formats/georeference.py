@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..base import InputError
 from ..base.arrays import FloatArray
+from ..spatial.longitude import wrapped
 from ..spatial.projection import WGS84, Coordinates, CoordinateSystem, true_north, untransformable
 
 
@@ -51,7 +52,12 @@ class Georeference:
         -------
         easting, northing : ndarray
         """
-        x, y = self._other(crs).transform(np.asarray(x), np.asarray(y), proj_system(self.crs))
+        own = proj_system(self.crs)
+        x, y = self._other(crs).transform(np.asarray(x), np.asarray(y), own)
+        if self.shape[1]:
+            x = wrapped(
+                x, self.geotransform[0] + self.geotransform[1] * self.shape[1] / 2, own.turn()
+            )
         return x * self.x_scale, y * self.y_scale
 
     def to_map(self, easting: ArrayLike, northing: ArrayLike, crs: Any = WGS84) -> Coordinates:
@@ -138,7 +144,8 @@ class ProjSystem(CoordinateSystem):
             return x, y
         if self.on_globe() and target.on_globe():
             operation = package("pyproj").Transformer.from_crs(self.native, target.native, True)
-            x, y = np.array(operation.transform(x, y))
+            # PROJ picks a datum shift by its area, which it knows only from -180° to 180°.
+            x, y = np.array(operation.transform(wrapped(x) if self.geographic else x, y))
             if np.isfinite(x + y).all():
                 return x, y
         raise untransformable(self, target)

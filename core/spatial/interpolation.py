@@ -12,6 +12,7 @@ from .grid import Grid
 
 # Cells of extrapolation, across which a spline forgets the end of its data.
 _BORDER = 12
+_CELLS_AT_ONCE = 1_000_000
 
 
 def stencil(position: FloatArray, order: int) -> tuple[IntArray, FloatArray]:
@@ -66,6 +67,25 @@ def cell_means(
     index, weights = cells.cell_index(*points.T), np.broadcast_to(weights, values.shape)
     total, weight = (np.bincount(index, x, cells.values.size) for x in (weights * values, weights))
     return np.reshape(total / np.where(weight > 0, weight, np.nan), cells.shape)
+
+
+def averaged(values: FloatArray, shape: tuple[int, int]) -> FloatArray:
+    """The same area in fewer cells, each the mean of what is known under it."""
+    if values.shape == shape:
+        return values
+    down, across = map(_overlaps, values.shape, shape)
+    strips = np.array_split(values, min(len(values), 1 + values.size // _CELLS_AT_ONCE))
+    total, weight = (
+        down @ np.vstack([term(strip) @ across.T for strip in strips])
+        for term in (lambda strip: np.where(np.isfinite(strip), strip, 0.0), np.isfinite)
+    )
+    return np.asarray(total / np.where(weight > 0, weight, np.nan))
+
+
+def _overlaps(fine: int, coarse: int) -> sparse.csr_matrix:
+    """The length that each of `coarse` cells shares with each of `fine` cells on the same span."""
+    edges = np.union1d(np.arange(fine + 1) * coarse, np.arange(coarse + 1) * fine)
+    return sparse.csr_matrix((np.diff(edges) / fine, (edges[:-1] // fine, edges[:-1] // coarse)))
 
 
 def to_cells(cells: Grid, points: FloatArray, values: FloatArray) -> FloatArray:

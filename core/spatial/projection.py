@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..base import InputError, Progress
 from ..base.arrays import BoolArray, FloatArray
+from .longitude import wrapped
 
 Coordinates = tuple[FloatArray, FloatArray]
 
@@ -22,6 +23,8 @@ WGS84 = "EPSG:4326"
 _TOLERANCE = 0.005
 # Resampling costs a raster more accuracy than this much stretch does.
 RASTER_TOLERANCE = 0.01
+# No flat map of an area some 70° across is truer than this.
+_MAX_DISTORTION = 0.1
 # Surveys often reach into the next zone.
 _MARGIN_DEGREES = 5.0
 # The EPSG registry's names of the geographic CRSs that column names and file headers mention.
@@ -82,6 +85,18 @@ class CoordinateSystem(ABC):
     def transform(self, x: FloatArray, y: FloatArray, target: CoordinateSystem) -> Coordinates:
         """The points in `target`; unchanged if either has no CRS."""
 
+    def turn(self) -> float:
+        """How far x goes once round the globe; 0 unless it is in proportion to longitude alone."""
+        if self.geographic or not (self.valid and self.on_globe()):
+            return 360.0 * self.geographic
+        x, y = np.array([[0.0, 1e5, 1e5], [0.0, 0.0, 1e6]])
+        try:
+            longitude = self.transform(x, y, self.create(WGS84))[0]
+        except InputError:
+            return 0.0
+        step, farther_north = np.abs(wrapped(longitude[1:] - longitude[0]))
+        return float(360 * x[1] / step) if abs(farther_north - step) < 1e-9 * step else 0.0
+
     def parse(self, text: str) -> CoordinateSystem:
         """From WKT, or from the first line that is an EPSG code or name or a PROJ string."""
         if re.match(r"[A-Z_]+\s*\[", text):
@@ -139,8 +154,7 @@ def choose_frame(
     wgs84 = crs.create(WGS84)
     picks = np.r_[x.argmin(), x.argmax(), y.argmin(), y.argmax(), 0 : x.size : 1 + x.size // 50]
     longitude, latitude = crs.transform(x[picks], y[picks], wgs84)
-    # Without a jump at the antimeridian.
-    unwrapped = longitude - 360 * np.round((longitude - longitude[0]) / 360)
+    unwrapped = wrapped(longitude, longitude[0])
     east, north = ((part.min() + part.max()) / 2 for part in (unwrapped, latitude))
     east = (east + 180) % 360 - 180
 
@@ -151,7 +165,14 @@ def choose_frame(
 
     local = crs.create(f"+proj=sterea +lon_0={east:.2f} +lat_0={north:.2f} +datum=WGS84 +units=m")
     tolerance = max(_TOLERANCE, 2 * distortion(local))
-    if not crs.geographic and distortion(crs, unit, unit) <= tolerance:
+    if tolerance > 2 * _MAX_DISTORTION:
+        progress.warn(
+            f"'{name}' spans too much of the globe for a flat map, so lengths are wrong by over "
+            f"{_MAX_DISTORTION:.0%}; clip it to the area of interest."
+        )
+    # Points on both sides of a world map's edge are neighbours on the ground, but not on it.
+    torn = not raster and np.ptp(x) * unit > np.pi * _EQUATORIAL_RADIUS
+    if not (crs.geographic or torn) and distortion(crs, unit, unit) <= tolerance:
         return crs, unit, unit
     if raster:
         matrix = _ground_to_map(wgs84, crs, np.array([east]), np.array([north]))[0]
@@ -170,7 +191,8 @@ def check_crs(
     name: str, crs: CoordinateSystem, x: FloatArray, y: FloatArray, progress: Progress
 ) -> None:
     """Refuse coordinates that cannot be in `crs`, and warn when there is no CRS."""
-    if crs.geographic and not like_degrees(x, y):
+    # A count from 0 to 360° may run on past its end.
+    if crs.geographic and not like_degrees(np.divide(x, 1.5), y):
         raise InputError(
             f"The CRS of '{name}' is in degrees but its coordinates are not; set its true CRS."
         )
@@ -206,6 +228,7 @@ def lies_within(crs: CoordinateSystem, x: FloatArray, y: FloatArray) -> bool:
     if area is None:
         return True
     west, south, east, north = area
+    x = wrapped(x, x[0], crs.turn())
     middle = np.array([np.median(x)]), np.array([np.median(y)])
     try:
         (longitude,), (latitude,) = crs.transform(*middle, crs.create(WGS84))
@@ -242,7 +265,7 @@ def untransformable(source: CoordinateSystem, target: CoordinateSystem) -> Input
 
 def unset_positions(longitude: FloatArray, latitude: FloatArray) -> BoolArray:
     """Files without a position often say 0°, 0°. That is true only if other points are near."""
-    size = np.maximum(np.abs(longitude), np.abs(latitude))
+    size = np.maximum(np.abs(wrapped(longitude)), np.abs(latitude))
     return (size == 0) & bool((size > 0).any() and size[size > 0].min() > 2)
 
 
@@ -254,7 +277,7 @@ def _ground_to_map(
     wgs84: CoordinateSystem, target: CoordinateSystem, longitude: FloatArray, latitude: FloatArray
 ) -> FloatArray:
     """At each place, the 2 × 2 matrix that turns metres east and north into map units."""
-    latitude = np.clip(latitude, -89.9, 89.9)
+    longitude, latitude = wrapped(longitude), np.clip(latitude, -89.9, 89.9)
     radians = np.radians(latitude)
     flattening_term = 1 - _ECCENTRICITY_SQUARED * np.sin(radians) ** 2
     parallel = _EQUATORIAL_RADIUS * np.cos(radians) / np.sqrt(flattening_term)

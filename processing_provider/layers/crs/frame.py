@@ -19,6 +19,7 @@ from qgis.core import (
 from ....core.base import InputError
 from ....core.base.arrays import FloatArray
 from ....core.spatial import projection
+from ....core.spatial.longitude import joined, wrapped
 from ....core.spatial.projection import WGS84, Coordinates, CoordinateSystem, untransformable
 from ...run import Environment, Run
 from .private import create_crs, create_transform, private_crs
@@ -63,6 +64,8 @@ class QgisSystem(CoordinateSystem):
         x, y = np.asarray(x, float), np.asarray(y, float)
         if not (self.valid and target.valid and x.size) or self.native == target.native:
             return x, y
+        # PROJ picks a datum shift by its area, which it knows only from -180° to 180°.
+        x = wrapped(x) if self.geographic else x
         # A line string is the one way to transform many points in a single call.
         line = QgsLineString(x.ravel().tolist(), y.ravel().tolist())
         points = np.full((1, 2), np.nan)
@@ -78,11 +81,21 @@ class QgisSystem(CoordinateSystem):
 
 
 @dataclass(frozen=True)
+class Longitudes:
+    """The range of x in a layer whose `crs` repeats every `turn`, which tells how it counts."""
+
+    crs: Crs
+    turn: float
+    west: float
+    east: float
+
+
+@dataclass(frozen=True)
 class MetricFrame:
     """Coordinates of `crs` times `x_scale` and `y_scale` are metres on the ground.
 
     `source_crs` is that of the layer which the frame was chosen for. A layer or frame without
-    a CRS is taken to share the other's.
+    a CRS is taken to share the other's. Longitudes are counted as in that layer.
     """
 
     crs: Crs
@@ -90,6 +103,7 @@ class MetricFrame:
     y_scale: float
     source_crs: Crs
     context: QgsCoordinateTransformContext
+    longitudes: Longitudes | None = None
 
     @classmethod
     def plain(cls) -> MetricFrame:
@@ -103,13 +117,24 @@ class MetricFrame:
         """Whether `crs` needs no more than scaling to become the frame."""
         return not (crs.isValid() and self.crs.isValid()) or bool(crs == self.crs)
 
-    def to_frame(self, x: FloatArray, y: FloatArray, crs: Crs) -> Coordinates:
+    def to_frame(
+        self, x: FloatArray, y: FloatArray, crs: Crs, *, shape: bool = False
+    ) -> Coordinates:
+        """The points of a `shape` stay together, even on the far side of the globe."""
         x, y = self.system(crs).transform(x, y, self.system(self.crs))
+        if (own := self.longitudes) and own.crs == self.crs:
+            x = (joined if shape else wrapped)(x, (own.west + own.east) / 2, own.turn)
         return x * self.x_scale, y * self.y_scale
 
-    def from_frame(self, easting: FloatArray, northing: FloatArray, crs: Crs) -> Coordinates:
+    def from_frame(
+        self, easting: FloatArray, northing: FloatArray, crs: Crs, *, shape: bool = False
+    ) -> Coordinates:
+        """The points of a `shape` stay on one side of a seam that parts the source layer."""
         x, y = np.asarray(easting) / self.x_scale, np.asarray(northing) / self.y_scale
-        return self.system(self.crs).transform(x, y, self.system(crs))
+        x, y = self.system(self.crs).transform(x, y, self.system(crs))
+        if (own := self.longitudes) and own.crs == crs != self.crs:
+            x = wrapped(x, own.east if shape else (own.west + own.east) / 2, own.turn)
+        return x, y
 
     def to_degrees(self, easting: FloatArray, northing: FloatArray) -> Coordinates:
         """Longitude and latitude on WGS 84."""
@@ -149,7 +174,9 @@ def choose_frame(
     chosen, x_scale, y_scale = projection.choose_frame(
         name, system, x, y, run.progress, raster=raster
     )
-    return MetricFrame(chosen.native, x_scale, y_scale, crs, context)
+    turn = system.turn()
+    longitudes = Longitudes(crs, turn, float(x.min()), float(x.max())) if turn else None
+    return MetricFrame(chosen.native, x_scale, y_scale, crs, context, longitudes)
 
 
 def given_crs(run: Run) -> QgisSystem:

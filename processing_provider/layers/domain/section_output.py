@@ -167,7 +167,7 @@ def _stand(section: Section) -> FloatArray:
 def to_crs(frame: MetricFrame, points: FloatArray, crs: Crs | None = None) -> FloatArray:
     """Points of the frame, with x and y on the last axis, in `crs` or else its source CRS."""
     crs = frame.source_crs if crs is None else crs
-    return np.stack(frame.from_frame(points[..., 0], points[..., 1], crs), axis=-1)
+    return np.stack(frame.from_frame(points[..., 0], points[..., 1], crs, shape=True), axis=-1)
 
 
 def write_cells(

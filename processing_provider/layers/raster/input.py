@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,13 +15,16 @@ from ....core.base.arrays import FloatArray
 from ....core.base.nodata import is_dummy
 from ....core.formats.grids.grid_file import blank_dummies
 from ....core.spatial.grid import Grid
+from ....core.spatial.interpolation import averaged
 from ...run import Run
 from ..crs.frame import MetricFrame, choose_frame
 from ..crs.private import private_crs
 from .layout import Bounds, RasterLayout, Window
 
-# By the number of the Qgis.DataType.
+# By the number of the Qgis.DataType, which is also GDAL's.
 _BLOCK_TYPES = {1: "u1", 2: "u2", 3: "i2", 4: "u4", 5: "i4", 6: "f4", 7: "f8", 14: "i1"}
+# Cells that are read to be averaged, unless that leaves under four for each mean.
+_MAX_SAMPLES = 25_000_000
 
 
 class RasterSource:
@@ -56,13 +60,24 @@ class RasterSource:
         tags = {key.lower(): value for key, value in band.GetMetadata().items()}
         return str(band.GetUnitType() or tags.get("units") or tags.get("unit") or "").strip()
 
-    def read(self, band: int, window: Window, factor: int) -> FloatArray:
-        """A window of a band, averaged over `factor` cells each way. Nodata is NaN."""
-        cut = self.layout.cut(window, factor)
+    def read(self, band: int, window: Window, step: int = 1) -> FloatArray:
+        """Every `step`th cell each way in a window of a band, as it is stored. Nodata is NaN."""
+        (left, top, columns, rows), shape = window, self.layout.cut(window, step).shape
+        if left >= 0 and left + columns <= self.layout.shape[1]:
+            return self._read_part(band, window, shape)
+        values = np.full(shape, np.nan)
+        for start, end, first in self.layout.runs(left, left + columns):
+            begin, stop = (round((each - left) * shape[1] / columns) for each in (start, end))
+            if stop > begin:
+                part = (first, top, end - start, rows)
+                values[:, begin:stop] = self._read_part(band, part, (shape[0], stop - begin))
+        return values
+
+    def _read_part(self, band: int, window: Window, shape: tuple[int, int]) -> FloatArray:
         if self._dataset:
-            values = self._read_file(self._dataset.GetRasterBand(band), window, cut.shape)
+            values = self._read_file(self._dataset.GetRasterBand(band), window, shape)
         else:
-            values = self._read_provider(band, cut)
+            values = self._read_provider(band, window, shape)
         for span in self._provider.userNoDataValues(band):
             low = np.nan_to_num(span.min(), nan=-np.inf)
             high = np.nan_to_num(span.max(), nan=np.inf)
@@ -71,33 +86,32 @@ class RasterSource:
         return values
 
     def _read_file(self, band: gdal.Band, window: Window, shape: tuple[int, int]) -> FloatArray:
-        def cells(source: gdal.Band) -> FloatArray:
+        def cells(source: gdal.Band, kind: int) -> FloatArray:
             data = None
             with contextlib.suppress(RuntimeError):
-                data = source.ReadRaster(
-                    *window, shape[1], shape[0], gdal.GDT_Float64, resample_alg=gdal.GRIORA_Average
-                )
+                data = source.ReadRaster(*window, shape[1], shape[0], kind)
             if data is None:
                 raise InputError(f"'{self.name}' is cut off or damaged; get a new copy of it.")
-            return np.frombuffer(data, float).reshape(shape)
+            return np.frombuffer(data, _BLOCK_TYPES[kind]).reshape(shape)
 
-        values = cells(band) * (band.GetScale() or 1.0) + (band.GetOffset() or 0.0)
+        values = cells(band, gdal.GDT_Float64) * (band.GetScale() or 1.0)
+        values += band.GetOffset() or 0.0
         flags, in_use = band.GetMaskFlags(), self._provider.useSourceNoDataValue(band.GetBand())
         switched_off = flags == gdal.GMF_NODATA and not in_use
         if flags != gdal.GMF_ALL_VALID and not switched_off:
-            values[cells(band.GetMaskBand()) == 0] = np.nan
+            values[cells(band.GetMaskBand(), gdal.GDT_Byte) == 0] = np.nan
         return values
 
-    def _read_provider(self, band: int, cut: RasterLayout) -> FloatArray:
-        x, y = cut.outline()
+    def _read_provider(self, band: int, window: Window, shape: tuple[int, int]) -> FloatArray:
+        x, y = self.layout.cut(window).outline()
         extent = QgsRectangle(x.min(), y.min(), x.max(), y.max())
-        block = self._provider.block(band, extent, cut.shape[1], cut.shape[0])
+        block = self._provider.block(band, extent, shape[1], shape[0])
         if not block.isValid() or int(block.dataType()) not in _BLOCK_TYPES:
             raise InputError(
                 f"'{self.name}' holds no numbers that can be read; save it as GeoTIFF."
             )
         cells = np.frombuffer(bytes(block.data()), _BLOCK_TYPES[int(block.dataType())])
-        values = cells.reshape(cut.shape).astype(float)
+        values = cells.reshape(shape).astype(float)
         if block.hasNoDataValue():
             values[values == block.noDataValue()] = np.nan
         return values
@@ -133,7 +147,7 @@ def read_cells(run: Run, parameter: str) -> FloatArray:
     """The first band as it is stored, with NaN for nodata."""
     source = open_raster(run, parameter)
     rows, columns = source.layout.shape
-    values = source.read(1, (0, 0, columns, rows), 1)
+    values = source.read(1, (0, 0, columns, rows))
     return np.where(is_dummy(values), np.nan, values)
 
 
@@ -164,10 +178,12 @@ def read_grid(
         raise InputError(f"'{name}' does not cover the data; check its extent and its CRS.")
     factor = max(int(finest_cell / layout.cut(window).blank_grid(frame).cell_size), 1)
     cut = layout.cut(window, factor)
+    step = min(math.ceil(math.sqrt(window[2] * window[3] / _MAX_SAMPLES)), max(factor // 2, 1))
     count = source.bands if all_bands else 1
     work = 4 if cut.aligned(frame) else 14
+    needed = cut.blank_grid(frame).values.size * (count + work), 2 * math.prod(window[2:]) / step**2
     require_memory(
-        8.0 * cut.blank_grid(frame).values.size * (count + work),
+        8.0 * max(needed),
         f"Reading '{name}' ({cut.shape[1]:,} × {cut.shape[0]:,} cells)",
         "clip it or resample it to larger cells",
     )
@@ -176,8 +192,9 @@ def read_grid(
     bands = []
     for band in range(1, count + 1):
         run.progress.check()
-        values = source.read(band, window, factor)
+        values = source.read(band, window, step)
         blank_dummies(values, name, run.progress)
+        values = averaged(values, cut.shape)
         missing = int(np.isnan(values).sum())
         if missing and not all_bands:
             run.progress.note(f"{missing:,} nodata cells of '{name}' are left out.")

@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.interpolate import RectBivariateSpline
 
 from ....core.base.arrays import FloatArray
 from ....core.spatial.grid import Grid
+from ....core.spatial.longitude import column_runs, joined, wrapped
 from ..crs.frame import Coordinates, Crs, MetricFrame
 
 Bounds = tuple[float, float, float, float]  # west, south, east, north
@@ -46,15 +48,33 @@ class RasterLayout:
         x, y = x - x0, y - y0
         return (y_row * x - x_row * y) / area, (x_column * y - y_column * x) / area
 
+    @cached_property
+    def turn(self) -> float:
+        """How far x goes once round the globe, or 0."""
+        return MetricFrame.plain().system(self.crs).turn()
+
+    @property
+    def middle(self) -> float:
+        return float(self.outline()[0].mean())
+
+    def runs(self, left: int, right: int) -> list[tuple[int, int, int]]:
+        """As `column_runs`: past its edge, a global raster goes on with its other side."""
+        _, x_column, x_row, _, y_column, _ = self.geotransform
+        turn = 0.0 if x_row or y_column else self.turn / abs(x_column)
+        return column_runs(left, right, self.shape[1], turn)
+
     def outline(self) -> Coordinates:
         """Map coordinates of a lattice of points that spans the raster."""
         return self.coordinates(*_lattice((0, 0, self.shape[1], self.shape[0])))
 
     def window(self, frame: MetricFrame, bounds: Bounds) -> Window:
-        """The cells that cover `bounds` of the frame."""
-        column, row = self.pixels(*frame.from_frame(*_lattice(bounds), self.crs))
-        left, top = max(math.floor(column.min()) - 2, 0), max(math.floor(row.min()) - 2, 0)
-        right = min(math.ceil(column.max()) + 2, self.shape[1])
+        """The cells that cover `bounds` of the frame, with columns as `runs` counts them."""
+        x, y = frame.from_frame(*_lattice(bounds), self.crs)
+        x = joined(wrapped(x, x[3, 3], self.turn), self.middle, self.turn)
+        column, row = self.pixels(x, y)
+        runs = self.runs(math.floor(column.min()) - 2, math.ceil(column.max()) + 2)
+        left, right = (runs[0][0], runs[-1][1]) if runs else (0, 0)
+        top = max(math.floor(row.min()) - 2, 0)
         bottom = min(math.ceil(row.max()) + 2, self.shape[0])
         return left, top, right - left, bottom - top
 
@@ -87,7 +107,7 @@ class RasterLayout:
 
     def blank_grid(self, frame: MetricFrame) -> Grid:
         """The frame's grid for this raster: its own cells if aligned, else ones as fine."""
-        easting, northing = frame.to_frame(*self.outline(), self.crs)
+        easting, northing = frame.to_frame(*self.outline(), self.crs, shape=True)
         west, north = float(easting.min()), float(northing.max())
         if self.aligned(frame):
             width = math.hypot(self.geotransform[1], self.geotransform[4]) * frame.x_scale
@@ -104,9 +124,12 @@ class RasterLayout:
         grid = self.blank_grid(frame)
         if self.aligned(frame):
             return grid.with_values(np.ascontiguousarray(self._flip(values)))
-        column, row = _smooth_mapping(
-            lambda x, y: self.pixels(*frame.from_frame(x, y, self.crs)), grid.easting, grid.northing
-        )
+
+        def pixels(easting: FloatArray, northing: FloatArray) -> Coordinates:
+            x, y = frame.from_frame(easting, northing, self.crs)
+            return self.pixels(wrapped(x, self.middle, self.turn), y)
+
+        column, row = _smooth_mapping(pixels, grid.easting, grid.northing)
         sampled = Grid(values, 0, 0, 1, 1).sample(column, -row, order=order)
         # Cubic overshoot could make a depth negative.
         return grid.with_values(np.clip(sampled, np.nanmin(values), np.nanmax(values)))

@@ -12,8 +12,9 @@ from shapely.geometry.base import BaseGeometry
 from shapely.validation import explain_validity, make_valid
 
 from ....core.base import InputError
+from ....core.spatial.longitude import joined
 from ...run import Run
-from ..crs.frame import MetricFrame, choose_frame
+from ..crs.frame import MetricFrame, QgisSystem, choose_frame
 from .input import Table, read_table
 
 
@@ -29,7 +30,8 @@ class ShapeLayer:
 def read_shapes(run: Run, parameter: str, frame: MetricFrame | None = None) -> ShapeLayer:
     """Read into `frame`, or into a frame chosen for the layer. Invalid polygons are repaired."""
     table = read_table(run, parameter)
-    shapes = [_valid_shape(run, table, row) for row in range(len(table))]
+    turn = QgisSystem(table.crs, run.context.transformContext()).turn()
+    shapes = [_valid_shape(run, table, row, turn) for row in range(len(table))]
     present = np.array([shape is not None for shape in shapes])
     kept = [shape for shape in shapes if shape is not None]
     if not kept:
@@ -41,11 +43,13 @@ def read_shapes(run: Run, parameter: str, frame: MetricFrame | None = None) -> S
     x, y = np.array([shape.bounds for shape in kept]).reshape(-1, 2).T
     if frame is None or frame.crs.isValid():
         frame = choose_frame(run, table.name, table.crs, x, y, frame)
-    metric = [ops.transform(partial(frame.to_frame, crs=table.crs), each) for each in kept]
+    metric = [
+        ops.transform(partial(frame.to_frame, crs=table.crs, shape=True), each) for each in kept
+    ]
     return ShapeLayer(table.select(present), frame, metric)
 
 
-def _valid_shape(run: Run, table: Table, row: int) -> BaseGeometry | None:
+def _valid_shape(run: Run, table: Table, row: int, turn: float) -> BaseGeometry | None:
     run.progress.check()
     feature = table.features[row]
     if feature.geometry().isEmpty():
@@ -61,6 +65,8 @@ def _valid_shape(run: Run, table: Table, row: int) -> BaseGeometry | None:
             f"Feature {feature.id()} of '{table.name}' has a broken geometry; run 'Fix "
             "geometries' on the layer."
         ) from error
+    if 0 < turn / 2 < shape.bounds[2] - shape.bounds[0]:
+        shape = _across_seam(shape, turn)
     if shape.is_valid:
         return shape
     reason = explain_validity(shape).partition("[")[0].lower()
@@ -71,3 +77,11 @@ def _valid_shape(run: Run, table: Table, row: int) -> BaseGeometry | None:
         f"{'repaired' if parts else 'dropped'}; check its outline."
     )
     return ops.unary_union(parts) if parts else None
+
+
+def _across_seam(shape: BaseGeometry, turn: float) -> BaseGeometry:
+    """A shape that jumps at the map's edge, or was cut in two there, in one piece."""
+    east = shape.bounds[2]
+    shape = ops.transform(lambda x, y: (joined(x, east, turn), y), shape)
+    cut = shape.geom_type == "MultiPolygon" and all(part.is_valid for part in shape.geoms)
+    return ops.unary_union(list(shape.geoms)) if cut else shape
