@@ -71,9 +71,10 @@ def field(
     kinds = QgsProcessingParameterField.DataType
     kind = kinds.Numeric if numeric else kinds.Any
     column = QgsProcessingParameterField(name, tr(label), None, layer, kind, optional=optional)
-    # QGIS would offer the first field, which is mostly a key. A likely name is no better here:
-    # QGIS puts it back over the user's choice when "Selected features only" is ticked.
-    column.setGuiDefaultValueOverride("")
+    # QGIS would fill a required box with the first field, which is mostly a key. Ticking "Selected
+    # features only" brings this default back, so a likely name would silently undo a choice.
+    if not optional:
+        column.setGuiDefaultValueOverride("")
     return explained(column, tip)
 
 

@@ -32,6 +32,9 @@ class Model:
         self._inputs = [each.name() for each in inputs]
         self._row = 0
         for number, definition in enumerate(inputs):
+            if definition.type() == "field":
+                # Newer QGIS reads an empty default from a file as none, and offers the first field.
+                definition.setGuiDefaultValueOverride("choose a field")
             box = QgsProcessingModelParameter(definition.name())
             box.setPosition(QPointF(130, 50 + 70 * number))
             self.model.addModelParameter(definition, box)
