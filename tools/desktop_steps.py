@@ -4,6 +4,7 @@
 {"menu": TITLE}                      click an item of the GeoInv menu
 {"run": ID, "parameters": {...}}     fill the algorithm's dialog and press Run; this saves
                                      N-dialog.png, N-map.png and N-report.png.
+                                     "pictures": false spares them.
                                      "@N:NAME" stands for the output NAME of step N.
 {"python": CODE}                     run code that has `iface`, `folder`, `record` and `pause`
 """
@@ -99,7 +100,9 @@ def run_dialog(name, step, record):
     dialog.show()
     dialog.resize(1100, 850)
     pause()
-    dialog.grab().save(str(folder / f"{name}-dialog.png"))
+    pictures = step.get("pictures", True)
+    if pictures:
+        dialog.grab().save(str(folder / f"{name}-dialog.png"))
     dialog.runButton().click()
     pause()
     while QgsApplication.taskManager().countActiveTasks() or dialog.cancelButton().isEnabled():
@@ -114,10 +117,11 @@ def run_dialog(name, step, record):
         for key, layer in QgsProject.instance().mapLayers().items()
         if key not in before
     ]
-    save_window(f"{name}-map.png")
-    for value in record["results"].values():
-        if str(value).endswith(".html"):
-            save_report(value, f"{name}-report.png")
+    if pictures:
+        save_window(f"{name}-map.png")
+        for value in record["results"].values():
+            if str(value).endswith(".html"):
+                save_report(value, f"{name}-report.png")
 
 
 def plain(value):
