@@ -18,8 +18,11 @@ _PER_SECOND_SQUARED = r"(?:per)?(?:s(?:ec(?:ond)?)?(?:2|squared)|ss)"
 _MAX_WORDS = 4
 # Among the words of a name, these are as likely to be someone's initials.
 _AMBIGUOUS = ("dm", "cm", "mm")
-# Names such as ELEVFT; "drift" and "shift" must not count.
-_GLUED = re.compile(r"(?:elev\w*|alt\w*|h(?:eig)?h?t?|hgt|z|depth)(ft|feet)|\w+?((?:m|u|micro)gal)")
+# Names such as ELEVFT and GRAVUGAL; "drift" and "Portugal" must not count.
+_GLUED = re.compile(
+    r"(?:elev(?:ation)?|alt(?:itude)?|h|ht|hgt|height|z|depth)(ft|feet)"
+    r"|(?:obs)?(?:g|gz|grav|gravity|anom|anomaly|bouguer|[cs]?ba|faa?)((?:m|u|micro)gal)"
+)
 # Gradients, magnetic fields, angles and resistivities.
 _OTHER = re.compile(r"(?i)(/|per )\s*k?m$|^(nT|nanoteslas?|E|E[oö]tv[oö]s|°|degrees?|ohm\W?m)$")
 
@@ -50,7 +53,8 @@ class Dimension:
 
     def declared(self, label: str) -> str:
         """The unit in a band's `label`, which may say more, as "feet above NAVD88" does."""
-        return self.spelt(label) or ("" if _OTHER.search(label) else self.in_name(label))
+        other = _OTHER.search(label) or any(each.spelt(label) for each in _DIMENSIONS)
+        return self.spelt(label) or ("" if other else self.in_name(label))
 
     def excludes(self, label: str) -> bool:
         """Whether `label` is a unit of something else, rather than free text such as "unknown"."""
@@ -108,10 +112,11 @@ DENSITY = Dimension(
     "density",
     {"kg/m³": (1.0, r"kg(?:per)?m3"), "g/cm³": (1000.0, r"gm?(?:per)?(?:cm3|cc)|t(?:per)?m3")},
 )
+_DIMENSIONS = (GRAVITY, LENGTH, DENSITY)
 
 
 def dimension_of(unit: str) -> Dimension | None:
-    return next((each for each in (GRAVITY, LENGTH, DENSITY) if each.declared(unit)), None)
+    return next((each for each in _DIMENSIONS if each.declared(unit)), None)
 
 
 def to_standard(

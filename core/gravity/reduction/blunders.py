@@ -21,13 +21,15 @@ MIN_PLACES = 8
 _BLUNDER = 12.0
 # Readings and heights of a good survey leave this much noise (mGal).
 _NOISE = 0.03
-# Nine stations in ten differ from their neighbours by less than the survey's roughness.
-_ROUGHNESS_PERCENTILE = 90
+# Geology makes the anomaly differ between neighbours by up to this many times as much, per metre,
+# as it does at the roughest hundredth of a survey's stations.
+_ROUGHEST = 4.0
 # Blunders that hide one another are uncovered one after the other.
 _ROUNDS = 6
 # In deviations of all the stations' differences from the DEM.
 _DEM_BLUNDER = 6.0
-# Stations and a DEM usually agree within this (m), plus a slope of one in twenty across a cell.
+# Stations and a DEM usually agree within this (m), plus a slope of one in twenty across a cell;
+# a single station may stand on a peak twice as steep.
 _USUAL_MISMATCH, _HIDDEN_SLOPE = 10.0, 0.05
 _MAX_NAMED = 10
 
@@ -107,7 +109,7 @@ def check_on_dem(
     allowed = np.maximum(local_relief(dem, x, y) / 2, _DEM_BLUNDER * spread)
     suspects.add(
         "DEM",
-        on_dem & (np.abs(height - ground - offset) > allowed + HEIGHT_TOLERANCE + hidden),
+        on_dem & (np.abs(height - ground - offset) > allowed + HEIGHT_TOLERANCE + 2 * hidden),
         height - ground,
         "{:+,.0f} m",
         "Stations that disagree with the DEM: {}; check the height and the position, as "
@@ -145,19 +147,18 @@ def neighbour_misfits(
     if len(places) < MIN_PLACES:
         return np.zeros(len(anomaly)), np.zeros(len(anomaly), bool)
     planes = _planes_without_outliers(places, progress)
-    gradients = np.abs(places.values - planes.value) / planes.inflation / planes.gap
-    geology = np.percentile(gradients, _ROUGHNESS_PERCENTILE) * planes.gap
-    local = np.hypot(planes.scatter, _NOISE)
-    outlying, blunder = (
-        (_BLUNDER * planes.inflation * each)[place_of] for each in (local, np.hypot(local, geology))
-    )
-    misfits = anomaly.values - planes.value[place_of]
+    scatter = _BLUNDER * planes.inflation * np.hypot(planes.scatter, _NOISE)
+    # Repeats that were placed a step apart would seem to have very steep geology between them.
+    room = planes.inflation * np.maximum(planes.gap, np.percentile(planes.gap, 10))
+    size = np.abs(places.values - planes.value)
+    geology = _ROUGHEST * room * np.percentile(np.where(size < scatter, size / room, 0), 99)
     # A peak too narrow for the terrain correction lacks, at most, the whole slab that was removed.
     heights = np.asarray(places.elevation)
     rise = np.maximum(heights - np.median(heights[planes.nearest], axis=1), 0)
-    summit = bouguer_slab(rise, density)[place_of]
-    blunders = (misfits > blunder) | (-misfits > blunder + summit)
-    return np.where(np.abs(misfits) > outlying, misfits, 0.0), blunders
+    summit, limit = bouguer_slab(rise, density)[place_of], np.maximum(scatter, geology)[place_of]
+    misfits = anomaly.values - planes.value[place_of]
+    blunders = (misfits > limit) | (-misfits > limit + summit)
+    return np.where(np.abs(misfits) > scatter[place_of], misfits, 0.0), blunders
 
 
 def distinct_places(stations: Stations) -> tuple[Stations, IntArray]:
