@@ -61,6 +61,7 @@ from .gravity.density.inversion import (
 )
 from .gravity.reduction.anomalies import Reading as Reading, reduce_gravity as reduce_gravity
 from .gravity.reduction.corrections import Ellipsoid as Ellipsoid
+from .gravity.reduction.gridded import reduce_grid as reduce_grid
 from .gravity.reduction.nettleton import (
     density_zones as density_zones,
     nettleton_density as nettleton_density,

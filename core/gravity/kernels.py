@@ -6,6 +6,8 @@ broadcast. Stations may lie on a face, edge or corner, or inside the prism.
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -40,6 +42,14 @@ def sheet_corner(x: FloatArray, y: FloatArray, z: FloatArray) -> FloatArray:
     """atan(xy / zR): the derivative of `prism_corner` by z, taken from below at z = 0."""
     distance = np.sqrt(x * x + y * y + z * z)
     return np.where(z < 0, -1.0, 1.0) * np.arctan2(x * y, np.abs(z) * distance)
+
+
+def mean_inverse_distance(squared: Any, along: Any, spread: Any) -> FloatArray:
+    """The mean of 1 / distance over a body, to second order about its centroid.
+
+    With r the way to the centroid and C the body's covariance, these are r·r, r·C·r and C's trace.
+    """
+    return np.asarray((1 + (1.5 * along / squared - 0.5 * spread) / squared) / squared**0.5)
 
 
 def prism_gravity(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -62,9 +63,23 @@ class Levels:
         """Each level's weight (a new last axis) in the value at `z`."""
         if self.count == 1:
             return np.ones((*z.shape, 1))
-        at_nodes = chebyshev.chebvander(chebyshev.chebpts1(self.count), self.count - 1)
         terms = chebyshev.chebvander(self._unit(z).ravel(), self.count - 1)
-        return np.asarray(terms @ np.linalg.inv(at_nodes)).reshape(*z.shape, self.count)
+        return np.asarray(terms @ self.fitting).reshape(*z.shape, self.count)
+
+    @property
+    def fitting(self) -> FloatArray:
+        """The matrix from values at the nodes to the coefficients of the `polynomials`."""
+        return np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts1(self.count), self.count - 1))
+
+    def polynomials(self, z: FloatArray) -> Iterator[FloatArray]:
+        """Each Chebyshev polynomial at `z` in turn, where all the `weights` would not fit."""
+        current = np.ones(z.shape)
+        yield current
+        if self.count > 1:
+            previous = unit = self._unit(z)
+            for _ in range(1, self.count):
+                previous, current = current, 2 * unit * current - previous
+                yield current
 
     def _stretch(self, z: np.ndarray) -> np.ndarray:
         return np.arcsinh((z - self.centre) / self.scale)

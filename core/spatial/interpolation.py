@@ -44,6 +44,40 @@ def sampling_matrix(
     return matrix
 
 
+def axis_matrices(source: Grid, target: Grid, order: int) -> list[sparse.csr_matrix]:
+    """Interpolation from the rows of `source` to those of `target`, and the same for columns."""
+    matrices = []
+    for position, size in zip(source.position(target.easting, target.northing), source.shape):
+        nodes, weights = stencil(position, order)
+        rows = np.repeat(np.arange(position.size), order + 1)
+        entries = (weights.ravel(), (rows, nodes.clip(0, size - 1).ravel()))
+        matrices.append(sparse.csr_matrix(entries, (position.size, size)))
+    return matrices
+
+
+def area_means(source: Grid, target: Grid) -> FloatArray:
+    """The mean of `source` over each cell of `target`; bilinear where those are the smaller.
+
+    The edge cells run on beyond the grid.
+    """
+    sizes = (target.cell_height / source.cell_height, target.cell_width / source.cell_width)
+    positions = source.position(target.easting, target.northing)
+    down, across = map(_box_matrix, positions, np.maximum(sizes, 1), source.shape)
+    return np.ascontiguousarray(down @ source.values @ across.T)
+
+
+def _box_matrix(position: FloatArray, length: float, size: int) -> sparse.csr_matrix:
+    """The share of each of `size` cells in boxes of `length` cells about each position."""
+    start = position + 0.5 - length / 2
+    first, last = (np.floor(x.clip(0, size - 1)).astype(np.intp) for x in (start, start + length))
+    ends = np.r_[0, np.cumsum(last - first + 1)]
+    box = np.repeat(np.arange(position.size), np.diff(ends))
+    cell = first[box] + np.arange(box.size) - ends[box]
+    edges = np.r_[-np.inf, 1:size, np.inf]
+    before, after = (np.clip((edges[i] - start[box]) / length, 0, 1) for i in (cell, cell + 1))
+    return sparse.csr_matrix((after - before, cell, ends), (position.size, size))
+
+
 def resample(values: FloatArray, source: Grid, target: Grid, *, spline: bool = False) -> FloatArray:
     """A smooth field on the cells of `source`, at the centres of `target`, by local cubics.
 

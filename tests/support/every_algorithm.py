@@ -43,6 +43,7 @@ def required_inputs(example, folder):
     blank = Grid.blank((50, 50), 500_000, 2_805_000, 100, 100)
     grid = save_grid(folder / "شبکه.tif", blank.with_values(gravity(*blank.centres())))
     depth = save_grid(folder / "عمق.tif", blank.with_values(50 - 100 * gravity(*blank.centres())))
+    ground = save_grid(folder / "زمین.tif", blank.with_values(np.full(blank.shape, 500.0)))
     x, y = np.random.default_rng(1).uniform(0, 5000, (2, 250)) + np.array([[500_000], [2_800_000]])
     height = 500 + 80 * np.sin(x / 300) * np.cos(y / 400)
 
@@ -90,6 +91,7 @@ def required_inputs(example, folder):
         "basementprofile": {"GRID": grid, "PROFILE": line, "CONTRAST": -400},
         "eulerprofile": {"GRID": grid, "PROFILE": line},
         "gravityreduction": {**absolute, "HEIGHT_FIELD": HEIGHT},
+        "gridreduction": {"GRID": grid, "DEM": ground},
         "nettleton": {**free_air, "HEIGHT_FIELD": HEIGHT},
         "densityslice": {**model, "DEPTH": 500},
         "densitysection": {**model, "PROFILE": line},

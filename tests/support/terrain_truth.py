@@ -6,6 +6,14 @@ from geoinv.core.spatial.grid import Grid
 from geoinv.core.spatial.stations import Stations
 
 G_MGAL = 6.6743e-6
+SLAB = 2 * np.pi * G_MGAL
+ROCK, WATER = 2670, 1030
+
+
+def surface(function, cells=61, size=1000):
+    """A function of x and y on a square grid about the origin."""
+    grid = Grid(np.zeros((cells, cells)), -cells * size / 2, cells * size / 2, size, size)
+    return grid.with_values(function(*grid.centres()) + grid.values)
 
 
 def rough_ground(size, cell, relief, *, slope=1.8, base=1500.0, seed=0):
@@ -44,22 +52,17 @@ def direct_sum(stations, dem, radius=np.inf, density=2670.0):
     return np.array(sums)
 
 
-def ground_effect(dem, x, y, z, *, density=2670.0, water=1030.0, extend=True):
-    """The attraction of rock above sea level, less what the sea lacks, at points above sea level.
-
-    With `extend` the edge cells run on for ever.
-    """
-    contrast = np.where(dem.values < 0, density - water, density)
-    return layer_effect(dem, 0 * dem.values, dem.values, contrast, x, y, z, extend=extend)
+def ground_effect(dem, x, y, z):
+    """The attraction of rock above sea level, less what the sea lacks, at or above sea level."""
+    return layer_effect(dem, 0, dem.values, np.where(dem.values < 0, ROCK - WATER, ROCK), x, y, z)
 
 
-def layer_effect(cells, bottom, top, density, x, y, z, *, extend=True):
-    """That of a prism on each cell between two elevations; negative where `top` is the lower."""
+def layer_effect(cells, bottom, top, density, x, y, z):
+    """That of prisms between two elevations, negative where `top` is the lower, with no edge."""
     east = cells.west + cells.cell_width * np.arange(cells.shape[1] + 1.0)
     north = cells.north - cells.cell_height * np.arange(cells.shape[0] + 1.0)[:, None]
-    if extend:
-        east[[0, -1]] += [-1e9, 1e9]
-        north[[0, -1], 0] += [1e9, -1e9]
+    east[[0, -1]] += [-1e9, 1e9]
+    north[[0, -1], 0] += [1e9, -1e9]
     sums = []
     for point in zip(*(np.ravel(each) for each in np.broadcast_arrays(x, y, z))):
         total = 0.0

@@ -33,7 +33,7 @@ from .terrain import DEFAULT_RADIUS, STANDARD_DENSITY, TerrainCorrection, terrai
 
 # From snow to ore (kg/m³).
 _DENSITY_RANGE = (500, 6000)
-_MAX_HEIGHT = 12_000
+MAX_HEIGHT = 12_000
 
 
 class Reading(Enum):
@@ -252,7 +252,7 @@ def checked_heights(stations: Stations) -> FloatArray:
     if stations.elevation is None:
         raise InputError("The stations have no heights; give them in metres above sea level.")
     extreme = stations.elevation[np.abs(stations.elevation).argmax()]
-    if abs(extreme) > _MAX_HEIGHT:
+    if abs(extreme) > MAX_HEIGHT:
         raise InputError(
             f"A station's height is {extreme:,.0f} m; choose a field of heights above sea level, "
             "and set HEIGHT_UNIT if they are in feet."

@@ -15,7 +15,7 @@ from ..kernels import G_MGAL
 
 EARTH_RADIUS = 6_371_000.0
 # The outer edge of Hayford's zones, along the ground.
-_CAP_RADIUS = 166_735.0
+CAP_RADIUS = 166_735.0
 # In mGal per metre and kg/m³. It is 2π G for the G = 6.670e-11 in use with the 1967 formula.
 SLAB_OF_1967 = 4.191e-5
 
@@ -73,7 +73,7 @@ def curvature_correction(height: FloatArray, density: ArrayLike) -> FloatArray:
     nodes, weights = np.polynomial.legendre.leggauss(4)
     station = EARTH_RADIUS + np.asarray(height)[..., None]
     shell = EARTH_RADIUS + np.asarray(height)[..., None] * (1 + nodes) / 2
-    angle = _CAP_RADIUS / EARTH_RADIUS
+    angle = CAP_RADIUS / EARTH_RADIUS
     along = shell - station * np.cos(angle)
     fraction = (shell / station) ** 2 * (1 + along / np.hypot(along, station * np.sin(angle)))
     return bouguer_slab(height, density) * ((fraction - 1) @ weights / 2)
@@ -85,7 +85,7 @@ def level_correction(rise: FloatArray, radius: float = np.inf, curved: bool = Fa
     The ground reaches to `radius`, and if `curved` no farther than the spherical cap.
     """
     thickness = np.abs(rise)
-    radius = min(radius, _CAP_RADIUS) if curved else radius
+    radius = min(radius, CAP_RADIUS) if curved else radius
     if np.isfinite(radius):
         drop = radius**2 / (2 * EARTH_RADIUS) * curved
         thickness = thickness - np.hypot(radius, rise + drop) + np.hypot(radius, drop)

@@ -18,7 +18,7 @@ from ...base import DEFAULT_PROGRESS, InputError, Progress, map_tasks, require_m
 from ...base.arrays import BoolArray, FloatArray, IntArray
 from ...spatial.grid import Grid
 from ...spatial.stations import Stations
-from ..kernels import G_MGAL, prism_gravity
+from ..kernels import G_MGAL, mean_inverse_distance, prism_gravity
 from .corrections import EARTH_RADIUS, bouguer_slab, level_correction
 
 # The outer edge of Hammer's last zone.
@@ -332,12 +332,9 @@ def _block_gravity(
     count, mean_x, mean_y, rise, xx, xy, yy, xz, yz, zz = terms
     x, y, z = x + mean_x, y + mean_y, rise - drop
     plan, along, spread = x * x + y * y, x * x * xx + 2 * x * y * xy + y * y * yy, xx + yy
-
-    def inverse_distance(squared: FloatArray, along: FloatArray, spread: FloatArray) -> FloatArray:
-        return (1 + (1.5 * along / squared - 0.5 * spread) / squared) / np.sqrt(squared)
-
-    foot = inverse_distance(plan + (base - drop) ** 2, along, spread)
-    top = inverse_distance(plan + z * z, along + z * (2 * (x * xz + y * yz) + z * zz), spread + zz)
+    foot = mean_inverse_distance(plan + (base - drop) ** 2, along, spread)
+    along = along + z * (2 * (x * xz + y * yz) + z * zz)
+    top = mean_inverse_distance(plan + z * z, along, spread + zz)
     return G_MGAL * count * (foot - top)
 
 

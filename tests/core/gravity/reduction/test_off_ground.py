@@ -8,15 +8,16 @@ from scipy.integrate import dblquad
 
 from geoinv.core import Grid, Stations, reduce_gravity
 from support.progress import Recorder
-from support.terrain_truth import G_MGAL, ground_effect, rough_ground, stations_on
-
-SLAB = 2 * np.pi * G_MGAL
-ROCK, WATER = 2670, 1030
-
-
-def surface(function, cells=61, size=1000):
-    grid = Grid(np.zeros((cells, cells)), -cells * size / 2, cells * size / 2, size, size)
-    return grid.with_values(function(*grid.centres()) + grid.values)
+from support.terrain_truth import (
+    G_MGAL,
+    ROCK,
+    SLAB,
+    WATER,
+    ground_effect,
+    rough_ground,
+    stations_on,
+    surface,
+)
 
 
 def at(x, height):
