@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from qgis.core import (
 from ..core.base import GeoInvError
 from ..core.example import surveys, valley
 from ..core.formats.mt.edi_writer import write_edi_files
+from ..core.formats.staging import CHUNK, require_room, staged
 from ..processing_provider import parameters as p
 from ..processing_provider.algorithm import Algorithm, Group
 from ..processing_provider.layers.crs.frame import MetricFrame
@@ -43,17 +45,31 @@ _LAYERS = (
     ("GEOLOGY", "geology.gpkg", "Geology", True),
     ("DEM", "dem.tif", "DEM", True),
 )
+_PROJECT = "example.qgz"
 _UNITS = {"Alluvium": "#fbf3c2", "Lake beds": "#e8c987", "Granite": "#e59a9a", "Gneiss": "#b7a3cf"}
 
 
 def create_example(folder: Path) -> Path:
     """Write the example's data into `folder`, and a project that shows it. Returns the project."""
-    folder.mkdir(parents=True, exist_ok=True)
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    with staged(folder) as new:
+        new.mkdir(exist_ok=True)
+        _write_project(new / _PROJECT, _write_data(new))
+    return folder / _PROJECT
+
+
+def _write_data(folder: Path) -> dict[str, str]:
     outputs = {name: str(folder / file) for name, file, _, _ in _LAYERS}
     feedback = QgsProcessingFeedback()
     parameters = {**outputs, "EDI": str(folder / "edi")}
     if not _ExampleData().create().run(parameters, QgsProcessingContext(), feedback)[1]:
         raise GeoInvError(f"The example could not be written: {feedback.textLog().strip()}")
+    return outputs
+
+
+def _write_project(path: Path, outputs: dict[str, str]) -> None:
+    # QGIS does not check its own writes, nor can it open a GeoPackage on a full disk.
+    require_room(path, CHUNK)
     project = QgsProject()
     project.setTitle("GeoInv example")
     for name, file, title, shown in _LAYERS:
@@ -70,10 +86,14 @@ def create_example(folder: Path) -> Path:
             project.setCrs(layer.crs())
             view = QgsReferencedRectangle(layer.extent(), layer.crs())
             project.viewSettings().setDefaultViewExtent(view)
-    path = folder / "example.qgz"
-    if not project.write(str(path)):
-        raise GeoInvError(f"Cannot write '{path}'; free some room on the disk.")
-    return path
+    whole = project.write(str(path)) and project.read(str(path))
+    whole = whole and project.validCount() == len(_LAYERS)
+    project.clear()  # Windows cannot move open files.
+    if not whole:
+        raise GeoInvError(
+            f"Cannot write '{_PROJECT}'; free some room in '{tempfile.gettempdir()}', where QGIS "
+            "prepares it."
+        )
 
 
 class _ExampleData(Algorithm):

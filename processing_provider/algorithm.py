@@ -92,10 +92,10 @@ class Algorithm(QgsProcessingAlgorithm):
     ) -> dict[str, Any]:
         run = Run(self, parameters, context, feedback or QgsProcessingFeedback())
         try:
-            run.outputs.resolve(run.input_files())
+            run.outputs.resolve(run.input_files(), run.progress)
             self.execute(run)
             run.progress.check()
-            return run.outputs.commit()
+            return run.outputs.commit(run.progress)
         except GeoInvError as error:
             message = str(error)
         except MemoryError:
@@ -103,7 +103,7 @@ class Algorithm(QgsProcessingAlgorithm):
         except ModuleNotFoundError as error:
             message = installation_advice(error)
         except OSError as error:
-            message = f"Cannot use the file '{error.filename}': {error.strerror or error}."
+            message = run.outputs.explain(error)
         finally:
             run.outputs.discard()
         raise QgsProcessingException(message)

@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import os
-import re
-import shutil
-import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -18,15 +16,12 @@ from qgis.core import (
     QgsProperty,
 )
 
-from ..core.base import InputError
+from ..core.base import InputError, Progress
+from ..core.formats.staging import Staging, replacing, require_room, write_error, writing
 from .compat import is_null
+from .destinations import Destination, announce, is_database, named_layer, other_layers
 
-# "memory:", "ogr:" and the like, but not a Windows drive.
-_PROVIDER_PREFIX = re.compile(r"[a-z]{2,}:")
-_TABLE_IN_FILE = re.compile(r"ogr:dbname='(.+)' table=\"([^\"]+)\"")
-# Left beside a replaced file, these would describe the old one.
-_STALE_ENDINGS = (".aux.xml", ".ovr", ".msk", "-wal", "-shm")
-_STALE_SHAPEFILE_PARTS = (".prj", ".qpj", ".qix", ".sbn", ".sbx")
+Inputs = list[tuple[Path, "str | None"]]
 
 
 class Outputs:
@@ -39,88 +34,136 @@ class Outputs:
         context: QgsProcessingContext,
     ) -> None:
         self._algorithm, self._parameters, self._context = algorithm, parameters, context
-        self.files: dict[str, Path] = {}  # Where each file will end up.
-        self._sinks: set[str] = set()
-        self._staged: dict[str, Path] = {}
+        self.files: dict[str, Destination] = {}  # Where each file will end up.
+        self.sinks: dict[str, str] = {}  # Layers in memory or in a database.
+        self._uris: dict[str, str] = {}
+        self._staged: dict[str, Staging] = {}
         self._deferred: list[Callable[[], None]] = []
         self.results: dict[str, Any] = {}
 
-    def resolve(self, inputs: list[tuple[Path, str | None]]) -> None:
+    def resolve(self, inputs: Inputs, progress: Progress) -> None:
         """Find every destination, and refuse a bad one before any work is done."""
         for definition in self._algorithm.destinationParameterDefinitions():
-            name, target = definition.name(), self._target(definition.name())
-            if not target:
-                continue
-            temporary = target == QgsProcessing.TEMPORARY_OUTPUT
-            if definition.type() == "sink" and (temporary or _PROVIDER_PREFIX.match(target)):
-                self._sinks.add(name)
-                if table := _TABLE_IN_FILE.match(target):
-                    read = [path for path, layer in inputs if layer in (None, table[2])]
-                    _refuse_overwriting(Path(table[1]), read)
-                continue
-            is_layer = definition.type() in ("sink", "rasterDestination")
-            algorithm = self._algorithm
-            find = algorithm.parameterAsOutputLayer if is_layer else algorithm.parameterAsFileOutput
-            path = Path(find(self._parameters, name, self._context))
-            if definition.type() != "folderDestination":
-                _refuse_overwriting(path, [file for file, _ in inputs])
-                if path.is_dir():
-                    raise InputError(f"The output '{path}' is a folder; name a file.")
-            if path in self.files.values():
+            if target := self._target(definition.name()):
+                self._resolve(definition, target, inputs)
+        for names in self._by_file(self.files):
+            outputs = [self.files[name] for name in names]
+            layers = {each.layer.lower() for each in outputs if each.shares_file}
+            if len(outputs) > max(len(layers), 1):
                 raise InputError(
-                    f"Two outputs would be written to '{path}'; give each its own file."
+                    f"Two outputs would be written to '{outputs[0].path}'; give each its own file "
+                    "or layer."
                 )
-            if not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
-                raise InputError(
-                    f"The folder '{path.parent}' is missing or read-only; choose another for "
-                    f"'{definition.description()}'."
-                )
-            self.files[name] = path
+            _try_writing(outputs[0].path)
+            announce(outputs, progress)
+            shared = outputs[0].shares_file and (len(outputs) > 1 or other_layers(outputs))
+            for name, output in zip(names, outputs):
+                named = shared or (output.table and output.shares_file)
+                self._load_as(name, output.uri if named else str(output.path))
 
     def wanted(self, name: str) -> bool:
-        return name in self.files or name in self._sinks
+        return name in self.files or name in self.sinks
 
     def stage(self, name: str) -> Path:
         """Where to write the output `name` for now. Files made beside it move with it."""
-        final = self.files[name]
-        # Beside the destination, so that the move is a rename on one disk.
-        self._staged[name] = Path(tempfile.mkdtemp(prefix=".geoinv-", dir=final.parent))
-        self.results[name] = str(final)
-        return self._staged[name] / final.name
+        self._staged[name] = Staging(self.files[name].path)
+        self.results[name] = self._uris[name]
+        return self._staged[name].path
+
+    def earlier_version(self, name: str) -> Path | None:
+        """The workbook or database that the output `name` is added to, as it now stands."""
+        output = self.files[name]
+        if output.is_geopackage or not output.shares_file:
+            return None
+        staged = (each.path for each in self._staged.values() if each.final == output.path)
+        return next((path for path in reversed([output.path, *staged]) if path.is_file()), None)
 
     def defer(self, step: Callable[[], None]) -> None:
         """Run `step` once everything else is ready: for memory and database layers."""
         self._deferred.append(step)
 
-    def commit(self) -> dict[str, Any]:
-        for step in self._deferred:
-            step()
-        moved: list[tuple[Path, Path]] = []
-        try:
-            for name, folder in self._staged.items():
-                for source, target in _moves(folder, self.files[name]):
-                    target.parent.mkdir(exist_ok=True)
-                    source.replace(target)
-                    moved.append((source, target))
-        except OSError as error:
-            for source, target in reversed(moved):
-                target.replace(source)
-            raise InputError(
-                f"Cannot replace '{self.files[name]}' ({error.strerror}); remove its layer "
-                "from the project or choose another name."
-            ) from error
+    def commit(self, progress: Progress) -> dict[str, Any]:
+        """Whatever needs room comes first, and can be undone until the transactions end."""
+        from .layers.geopackage.merge import merging  # The provider loads without numpy.
+
+        with ExitStack() as renames, ExitStack() as transactions:
+            moving = []
+            for names in self._by_file(self._staged):
+                outputs = [self.files[name] for name in names]
+                stagings = [self._staged[name] for name in names]
+                layers = [(each.layer, file.path) for each, file in zip(outputs, stagings)]
+                if outputs[0].is_geopackage and _must_stay(outputs):
+                    transactions.enter_context(merging(outputs[0].path, layers, progress))
+                    continue
+                if outputs[0].is_geopackage and len(layers) > 1:
+                    with merging(stagings[-1].path, layers[:-1], progress):
+                        pass
+                stagings[-1].sync()
+                moving.append(stagings[-1])
+            renames.enter_context(replacing(moving))
+            for step in self._deferred:
+                step()
         self._forget_unwritten()
         return self.results
 
+    def explain(self, error: OSError) -> str:
+        """A failed write does not name its file; it is the one that was staged last."""
+        if self._staged and (error.filename is None or ".geoinv-" in str(error.filename)):
+            return str(write_error(error, list(self._staged.values())[-1].final))
+        return f"Cannot use the file '{error.filename}': {error.strerror or error}."
+
     def discard(self) -> None:
-        for folder in self._staged.values():
-            shutil.rmtree(folder, ignore_errors=True)
+        for staging in self._staged.values():
+            staging.discard()
+
+    def _resolve(self, definition: Any, target: str, inputs: Inputs) -> None:
+        name, kind, algorithm = definition.name(), definition.type(), self._algorithm
+        if kind == "sink" and self._is_sink(name, target):
+            self.sinks[name] = target
+            return
+        is_layer = kind in ("sink", "rasterDestination")
+        find = algorithm.parameterAsOutputLayer if is_layer else algorithm.parameterAsFileOutput
+        # QGIS now has the layer under this name, if it is to load it.
+        found = self._uris[name] = find(self._parameters, name, self._context)
+        if kind == "sink":
+            output = named_layer(target if named_layer(target).table else found)
+        else:
+            output = Destination(Path(found), raster=is_layer)
+        if kind != "folderDestination":
+            _refuse_overwriting(output, inputs)
+            if output.path.is_dir():
+                raise InputError(f"The output '{output.path}' is a folder; name a file.")
+        folder = output.path if output.path.is_dir() else output.path.parent
+        if not (folder.is_dir() and os.access(folder, os.W_OK)):
+            raise InputError(
+                f"The folder '{folder}' is missing or read-only; choose another for "
+                f"'{definition.description()}'."
+            )
+        self.files[name] = output
+
+    def _is_sink(self, name: str, target: str) -> bool:
+        value = self._parameters.get(name)
+        appended = isinstance(value, QgsProcessingOutputLayerDefinition) and value.useRemapping()
+        return appended or target == QgsProcessing.TEMPORARY_OUTPUT or is_database(target)
+
+    def _by_file(self, names: Iterable[str]) -> list[list[str]]:
+        groups: dict[Path, list[str]] = {}
+        for name in names:
+            groups.setdefault(self.files[name].path.resolve(), []).append(name)
+        return list(groups.values())
+
+    def _load_as(self, name: str, uri: str) -> None:
+        to_load = self._context.layersToLoadOnCompletion()
+        if self._uris[name] != uri and self._uris[name] in to_load:
+            to_load[uri] = to_load.pop(self._uris[name])
+            self._context.setLayersToLoadOnCompletion(to_load)
+        self._uris[name] = uri
 
     def _forget_unwritten(self) -> None:
-        unwritten = {path for name, path in self.files.items() if name not in self._staged}
+        unwritten = {uri for name, uri in self._uris.items() if name not in self._staged}
         if unwritten:
             to_load = self._context.layersToLoadOnCompletion()
-            kept = {key: value for key, value in to_load.items() if Path(key) not in unwritten}
+            kept = {key: value for key, value in to_load.items() if key not in unwritten}
             self._context.setLayersToLoadOnCompletion(kept)
 
     def _target(self, name: str) -> str:
@@ -132,18 +175,26 @@ class Outputs:
         return "" if is_null(value) else str(value)
 
 
-def _refuse_overwriting(output: Path, inputs: list[Path]) -> None:
-    if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
-        raise InputError(f"The output '{output}' is also an input; choose another name for it.")
+def _refuse_overwriting(output: Destination, inputs: Inputs) -> None:
+    for path, layer in inputs:
+        apart = output.shares_file and layer and layer.lower() != output.layer.lower()
+        if not apart and output.path.exists() and path.exists() and output.path.samefile(path):
+            raise InputError(
+                f"The output '{output.path}' is also an input; choose another name for it."
+            )
 
 
-def _moves(staging: Path, final: Path) -> list[tuple[Path, Path]]:
-    """Renames that set the old files aside in `staging`, then put the new ones in place."""
-    new = sorted(path for path in staging.rglob("*") if path.is_file())
-    targets = [final.parent / path.relative_to(staging) for path in new]
-    stale = [final.with_name(final.name + ending) for ending in _STALE_ENDINGS]
-    if final.suffix.lower() == ".shp":
-        stale += [final.with_suffix(part) for part in _STALE_SHAPEFILE_PARTS]
-    old = [path for path in dict.fromkeys(targets + stale) if path.is_file()]
-    aside = [(path, staging / f"replaced-{i}") for i, path in enumerate(old)]
-    return [*aside, *zip(new, targets)]
+def _try_writing(path: Path) -> None:
+    """A disk that is full already should not cost the user a long inversion."""
+    staging = Staging(path)
+    try:
+        with writing(path):
+            require_room(staging.path.with_name("trial"), 1)
+    finally:
+        staging.discard()
+
+
+def _must_stay(outputs: list[Destination]) -> bool:
+    """A GeoPackage is changed in place if it holds other layers, or is open with its log."""
+    path = outputs[0].path
+    return bool(other_layers(outputs)) or (path.is_file() and Path(f"{path}-wal").exists())

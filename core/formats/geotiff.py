@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -16,6 +15,7 @@ from ..spatial.grid import Grid
 from ..spatial.projection import RASTER_TOLERANCE, CoordinateSystem, choose_frame
 from .georeference import Georeference, package, proj_system, wkt
 from .grids.grid_file import GridFile, blank_dummies, check_size, cut_off
+from .staging import staged
 
 _WARP = "warp it to its UTM zone first, with gdalwarp or 'rio warp'"
 
@@ -74,9 +74,7 @@ def write_bands(
     tags: Mapping[str, str],
 ) -> None:
     """Named grids on the same cells, and the file's metadata."""
-    path, rasterio, grid = Path(path), package("rasterio"), next(iter(bands.values()))
-    if not path.parent.is_dir():
-        raise InputError(f"The folder '{path.parent}' is missing; make it, or choose another.")
+    rasterio, grid = package("rasterio"), next(iter(bands.values()))
     settings = {
         "height": grid.shape[0],
         "width": grid.shape[1],
@@ -88,17 +86,13 @@ def write_bands(
         "count": len(bands),
         "bigtiff": "if_safer",
     }
-    with tempfile.TemporaryDirectory(prefix=".geoinv-", dir=path.parent) as folder:
-        staged = Path(folder) / path.name
-        with rasterio.open(staged, "w", "GTiff", dtype="float64", **settings) as dataset:
+    with staged(path) as file, rasterio.MemoryFile() as draft:
+        with draft.open(driver="GTiff", dtype="float64", **settings) as dataset:
             dataset.update_tags(**tags)
             dataset.descriptions = tuple(bands)
             for number, band in enumerate(bands.values(), start=1):
                 dataset.write(np.nan_to_num(_on_cells(band, place)[0], nan=NODATA), number)
-        staged.replace(path)
-    # These would hold the statistics and overviews of the old file.
-    for ending in (".aux.xml", ".ovr"):
-        path.with_name(path.name + ending).unlink(missing_ok=True)
+        file.write_bytes(draft.read())
 
 
 def read_band(path: Path, band: int) -> GridFile:

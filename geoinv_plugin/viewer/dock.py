@@ -12,7 +12,7 @@ from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
 from qgis.core import QgsFieldProxyModel, QgsMapLayer, QgsMapLayerProxyModel, QgsPointXY, QgsProject
 from qgis.gui import QgsDockWidget, QgsFieldComboBox, QgsMapLayerComboBox, QgsVertexMarker
-from qgis.PyQt.QtCore import QIODevice, QSaveFile, Qt, QTimer, pyqtSignal
+from qgis.PyQt.QtCore import Qt, QTimer, pyqtSignal
 from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtWidgets import (
     QFileDialog,
@@ -29,6 +29,7 @@ from qgis.PyQt.QtWidgets import (
 )
 
 from ...core.base import GeoInvError, InputError
+from ...core.formats.staging import staged
 from ...core.models.section import Section
 from ...processing_provider.layers.domain import Layer
 from ...processing_provider.layers.domain.section_input import (
@@ -94,11 +95,10 @@ class SectionViewer(QgsDockWidget):
 
     def export(self, path: Path) -> None:
         """Save the picture as PNG, SVG or PDF, by the file's ending."""
-        picture, file = io.BytesIO(), QSaveFile(str(path))
+        picture = io.BytesIO()
         self.canvas.figure.savefig(picture, format=path.suffix[1:].lower(), dpi=200)
-        opened = file.open(QIODevice.OpenModeFlag.WriteOnly)
-        if not (opened and file.write(picture.getvalue()) and file.commit()):
-            raise InputError(f"Cannot write '{path}' ({file.errorString()}); choose another file.")
+        with staged(path) as file:
+            file.write_bytes(picture.getvalue())
 
     def _draw(self) -> None:
         controls, corridor = self.controls, self.controls.corridor.value()

@@ -8,16 +8,18 @@ from pathlib import Path
 from typing import Any
 
 from qgis.core import (
+    QgsLayerMetadata,
     QgsMapLayer,
     QgsProcessingLayerPostProcessorInterface,
-    QgsProcessingUtils,
     QgsVectorLayer,
 )
+from qgis.PyQt.QtXml import QDomDocument
 
 from ...core.base import InputError
 from ...core.base.version import VERSION
 from ..run import Run
 from ..styles import Style
+from .geopackage.merge import STYLE_NAME
 
 
 def provenance(run: Run) -> dict[str, str]:
@@ -36,10 +38,7 @@ class PostProcessor:
         self._aliases = aliases or {}
 
     def apply(self, layer: QgsMapLayer) -> None:
-        metadata = layer.metadata()
-        metadata.setTitle(self._title)
-        metadata.setHistory([f"{key}={value}" for key, value in self._provenance.items()])
-        layer.setMetadata(metadata)
+        layer.setMetadata(self._described(layer.metadata()))
         for key, value in self._provenance.items():
             layer.setCustomProperty(key, value)
         for name, alias in self._aliases.items():
@@ -47,33 +46,42 @@ class PostProcessor:
         if self._style is not None and layer.isSpatial():
             self._style(layer)
 
-    def attach_to_file(self, run: Run, parameter: str, staged: QgsMapLayer) -> None:
+    def attach_to_file(self, run: Run, parameter: str, draft: QgsMapLayer, staged: Path) -> None:
         """Store the style with the staged file, and have it applied when QGIS loads the output."""
-        if not staged.isValid():
+        if not draft.isValid():
             raise InputError(f"'{run.label(parameter)}' could not be written; try another format.")
-        self._store(staged)
-        for key in run.context.layersToLoadOnCompletion():
-            if Path(key) == run.outputs.files[parameter]:
-                self._apply_on_load(run, parameter, key)
+        self.apply(draft)
+        uri = run.outputs.results[parameter]
+        if isinstance(draft, QgsVectorLayer) and run.outputs.files[parameter].is_geopackage:
+            draft.saveStyleToDatabase(STYLE_NAME, self._title, True, "")
+        elif uri == str(run.outputs.files[parameter].path):
+            # Beside a file of several layers, a style would be taken for that of each.
+            style = QDomDocument()
+            draft.exportNamedStyle(style)
+            staged.with_suffix(".qml").write_bytes(bytes(style.toByteArray(2)))
+        self._apply_on_load(run, parameter, uri)
 
-    def attach_to_sink(self, run: Run, parameter: str, destination: str) -> None:
+    def attach_to_sink(self, run: Run, parameter: str, layer: QgsMapLayer) -> None:
         """The same for a layer in memory or in a database."""
-        layer = QgsProcessingUtils.mapLayerFromString(destination, run.context)
-        if layer is not None:
-            self._store(layer)
-        if run.context.willLoadLayerOnCompletion(destination):
-            self._apply_on_load(run, parameter, destination)
-
-    def _store(self, layer: QgsMapLayer) -> None:
         self.apply(layer)
-        path = Path(layer.source().partition("|")[0])
-        if isinstance(layer, QgsVectorLayer) and path.suffix.lower() == ".gpkg":
-            layer.saveStyleToDatabase("GeoInv", self._title, True, "")
-            layer.saveDefaultMetadata()
-        elif layer.providerType() in ("gdal", "ogr"):
-            layer.saveNamedStyle(str(path.with_suffix(".qml")))
+        self._apply_on_load(run, parameter, run.outputs.results[parameter])
+
+    def metadata_xml(self) -> str:
+        """As QGIS keeps it in a GeoPackage, which it will not do for one in memory."""
+        document = QDomDocument()
+        root = document.createElement("qgis")
+        document.appendChild(root)
+        self._described(QgsLayerMetadata()).writeMetadataXml(root, document)
+        return str(document.toString(2))
+
+    def _described(self, metadata: QgsLayerMetadata) -> QgsLayerMetadata:
+        metadata.setTitle(self._title)
+        metadata.setHistory([f"{key}={value}" for key, value in self._provenance.items()])
+        return metadata
 
     def _apply_on_load(self, run: Run, parameter: str, key: str) -> None:
+        if not run.context.willLoadLayerOnCompletion(key):
+            return
         details = run.context.layerToLoadOnCompletionDetails(key)
         # Any other name was chosen by the user or by a model.
         if details.name in ("", run.label(parameter)):

@@ -13,6 +13,7 @@ from ...base.arrays import FloatArray
 from ...base.quantity import DENSITY, from_linear, to_linear
 from ...meshes.draped import DrapedMesh, layer_overlap
 from ...models.block_model import BlockModel
+from ..staging import staged
 
 # What UBC-GIF's programs write for the air.
 UBC_NODATA = -100.0
@@ -40,7 +41,8 @@ def write_ubc_mesh(path: str | Path, model: BlockModel) -> None:
         -np.diff(edges),
     ]
     text = "".join(" ".join(f"{value:.12g}" for value in line) + "\n" for line in lines)
-    Path(path).write_text(text, encoding="ascii")
+    with staged(path) as file:
+        file.write_text(text, encoding="ascii")
 
 
 def write_ubc_model(
@@ -59,7 +61,7 @@ def write_ubc_model(
     """
     mesh, edges, quantity = model.mesh, _flat_edges(model.mesh), model.quantity
     values = model.contrast / 1000 if quantity == DENSITY else to_linear(model.values, quantity)
-    with Path(path).open("w", encoding="ascii") as file:
+    with staged(path) as new, new.open("w", encoding="ascii") as file:
         for row in reversed(range(mesh.shape[1])):
             progress.check()
             cells = _flattened(values[:, row].T, mesh, mesh.ground.values[row, :, None] - edges)

@@ -13,6 +13,7 @@ from ...base import DEFAULT_PROGRESS, InputError, Progress, distinct_names
 from ...base.arrays import ComplexArray, FloatArray
 from ...base.version import VERSION
 from ...em.mt.sounding import ELEMENTS, Sounding
+from ..staging import staged
 
 _EMPTY = 1e32
 _SIGNATURE = 'FILEBY="GeoInv"'
@@ -46,10 +47,12 @@ def write_edi_files(
         In the order of the sites.
     """
     paths = edi_paths(soundings, Path(folder))
-    Path(folder).mkdir(parents=True, exist_ok=True)
-    for done, (path, sounding) in enumerate(zip(paths, soundings)):
-        progress.advance(done / len(paths))
-        path.write_text(edi_text(sounding, remarks), encoding="utf-8")
+    Path(folder).parent.mkdir(parents=True, exist_ok=True)
+    with staged(folder) as new:
+        new.mkdir(exist_ok=True)
+        for done, (path, sounding) in enumerate(zip(paths, soundings)):
+            progress.advance(done / len(paths))
+            (new / path.name).write_text(edi_text(sounding, remarks), encoding="utf-8")
     return paths
 
 

@@ -30,7 +30,7 @@ class MtExport(Algorithm):
     def execute(self, run: Run) -> None:
         soundings = read_mt_data(run).soundings
         staged = run.outputs.stage("OUTPUT")
-        edi_paths(soundings, run.outputs.files["OUTPUT"])  # Checks the final folder.
+        edi_paths(soundings, run.outputs.files["OUTPUT"].path)  # Checks the final folder.
         remarks = [f"{key}: {value}" for key, value in provenance(run).items()]
         write_edi_files(soundings, staged, remarks=remarks, progress=run.progress)
         if unplaced := [each.name for each in soundings if not each.placed]:

@@ -29,7 +29,7 @@ def model_parameter() -> Any:
 
 def require_geotiff(run: Run, parameter: str) -> None:
     """Other formats would lose the tags, or keep them in a file that a copy leaves behind."""
-    path = run.outputs.files[parameter]
+    path = run.outputs.files[parameter].path
     if path.suffix.lower() not in (".tif", ".tiff"):
         raise InputError(
             f"'{path.name}' could not hold the model's layer depths; choose a .tif file."

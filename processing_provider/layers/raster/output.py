@@ -12,12 +12,14 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsRasterFileWriter, QgsRast
 from ....core.base import InputError
 from ....core.base.arrays import FloatArray
 from ....core.base.nodata import NODATA
+from ....core.formats.staging import CHUNK, require_room
 from ....core.spatial.grid import Grid
 from ...run import Run
 from ...styles import Style
 from ...styles.renderers import pseudocolour
 from ...styles.scales import Scale
 from ..crs.frame import MetricFrame
+from ..drafts import drafted
 from ..post_processor import PostProcessor, provenance
 from .layout import RasterLayout
 
@@ -75,10 +77,11 @@ def write_raster(
         band.SetUnitType(unit)
         cells = np.where(np.isfinite(values), values, NODATA).astype("f4" if single else "f8")
         band.WriteRaster(0, 0, columns, rows, cells.tobytes())
-    _save(dataset, path)
     style = pseudocolour(style) if isinstance(style, Scale) else style
-    staged = QgsRasterLayer(str(path), title)
-    PostProcessor(run, title, style).attach_to_file(run, parameter, staged)
+    post_processor = PostProcessor(run, title, style)
+    with drafted(path) as draft:
+        saved = draft if _save(dataset, draft) else _save_on_disk(dataset, path)
+        post_processor.attach_to_file(run, parameter, QgsRasterLayer(saved, title), path)
 
 
 def _fits_single_precision(bands: Iterable[FloatArray]) -> bool:
@@ -88,17 +91,25 @@ def _fits_single_precision(bands: Iterable[FloatArray]) -> bool:
     return not extremes or bool(np.abs(extremes).max() <= 100 * np.ptp(extremes))
 
 
-def _save(dataset: gdal.Dataset, path: Path) -> None:
-    name = QgsRasterFileWriter.driverForExtension(path.suffix.lower())
+def _save(dataset: gdal.Dataset, path: str) -> bool:
+    suffix = Path(path).suffix.lower()
+    name = QgsRasterFileWriter.driverForExtension(suffix)
     options = ["COMPRESS=DEFLATE", "ZLEVEL=1", "INTERLEAVE=BAND", "BIGTIFF=IF_SAFER"]
-    if path.suffix.lower() in (".tif", ".tiff"):
+    if suffix in (".tif", ".tiff"):
         name = "GTiff"
     # A virtual raster would point at memory that is gone when the run ends.
     driver = gdal.GetDriverByName(name) if name and name != "VRT" else None
     try:
-        saved = driver and driver.CreateCopy(str(path), dataset, 0, options * (name == "GTiff"))
+        return bool(driver and driver.CreateCopy(path, dataset, 0, options * (name == "GTiff")))
     except RuntimeError:
-        saved = None
-    if not saved:
-        raise InputError(f"Cannot write '{path.name}'; choose a .tif file on a disk with room.")
-    saved.FlushCache()
+        return False
+
+
+def _save_on_disk(dataset: gdal.Dataset, path: Path) -> str:
+    """For netCDF and other libraries that need a real file, and can crash on a full disk."""
+    cells = dataset.RasterCount * dataset.RasterYSize * dataset.RasterXSize
+    require_room(path, 8 * cells + CHUNK)
+    if not _save(dataset, str(path)):
+        raise InputError(f"Cannot write '{path.name}' in that format; choose a .tif file.")
+    require_room(path, 1)  # Another program may have filled the disk meanwhile.
+    return str(path)

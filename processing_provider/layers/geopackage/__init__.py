@@ -1,0 +1,1 @@
+"""GeoPackages through SQLite itself, which is quick, reports every failure and has transactions."""
