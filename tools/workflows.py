@@ -15,6 +15,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QPointF
 
 from geoinv.processing_provider import parameters as p
+from geoinv.processing_provider.layers.measurements import dem_unit, gravity_unit, height_unit
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,8 @@ def basement() -> Model:
         p.number("CONTRAST", "Density contrast (kg/m³)", "Fill minus basement, such as -400."),
         p.number("DENSITY", "Density of the hills (kg/m³)", "For the reduction.", default=2670),
         p.vector("OUTCROP", "Basement outcrop", "Depth is zero here.", "polygon", optional=True),
+        height_unit(),
+        dem_unit(),
     )
     reduced = model.step(
         "reduce",
@@ -103,6 +106,8 @@ def basement() -> Model:
         HEIGHT_FIELD=...,
         DEM=...,
         DENSITY=...,
+        HEIGHT_UNIT=...,
+        DEM_UNIT=...,
     )
     residual = model.step(
         "regional",
@@ -121,6 +126,8 @@ def basement() -> Model:
         OUTCROP=...,
         DEM=...,
         HEIGHT_FIELD=...,
+        HEIGHT_UNIT=...,
+        DEM_UNIT=...,
     )
     model.step("contour", "contours", {"OUTPUT": "Depth contours"}, GRID=depth["OUTPUT"])
     return model
@@ -152,9 +159,12 @@ def density() -> Model:
         p.vector("PROFILE", "Line of the section", "It may bend.", "line"),
         p.number("UPPER", "Depth of the upper slice (m)", "Below the ground.", default=300),
         p.number("LOWER", "Depth of the lower slice (m)", "Below the ground.", default=1000),
+        gravity_unit(),
     )
     outputs = {"OUTPUT": "Block model", "REPORT": "Report"}
-    blocks = model.step("invert", "densityinversion", outputs, STATIONS=..., FIELD=...)["OUTPUT"]
+    blocks = model.step(
+        "invert", "densityinversion", outputs, STATIONS=..., FIELD=..., GRAVITY_UNIT=...
+    )["OUTPUT"]
     for name in ("UPPER", "LOWER"):
         outputs, depth = {"OUTPUT": f"{name.title()} slice"}, model.input(name)
         model.step(name.lower(), "densityslice", outputs, MODEL=blocks, DEPTH=depth)

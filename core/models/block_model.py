@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base import InputError, round_size
-from ..base.arrays import FloatArray
+from ..base.arrays import FloatArray, as_floats
 from ..base.quantity import DENSITY, Quantity, as_quantity, from_linear, to_linear
 from ..meshes.draped import DrapedMesh, layer_overlap
 from ..spatial.grid import Grid
@@ -55,7 +55,7 @@ class BlockModel:
         density: FloatArray | None = None,
     ) -> None:
         values = values if density is None else density
-        values, quantity = np.ma.filled(np.ma.asarray(values, float), np.nan), as_quantity(quantity)
+        values, quantity = as_floats(values), as_quantity(quantity)
         if investigation_depth is None:
             investigation_depth = np.full(mesh.ground.shape, mesh.max_depth)
         if values.shape != mesh.shape or np.shape(investigation_depth) != mesh.ground.shape:

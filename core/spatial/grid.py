@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from ..base import InputError
-from ..base.arrays import BoolArray, FloatArray, IntArray
+from ..base.arrays import BoolArray, FloatArray, IntArray, as_floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class Grid:
     cell_height: float
 
     def __post_init__(self) -> None:
-        values = np.ma.filled(np.ma.asarray(self.values, dtype=float), np.nan)
+        values = as_floats(self.values)
         if values.ndim != 2 or values.size == 0:
             raise InputError("A grid needs a two-dimensional array with at least one cell.")
         if not (self.cell_width > 0 and self.cell_height > 0):

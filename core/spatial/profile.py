@@ -10,7 +10,7 @@ from scipy.interpolate import CubicSpline
 from scipy.spatial import KDTree
 
 from ..base import DEFAULT_PROGRESS, InputError, Progress
-from ..base.arrays import BoolArray, FloatArray
+from ..base.arrays import BoolArray, FloatArray, as_floats
 from .grid import Grid
 from .stations import Stations
 
@@ -196,7 +196,7 @@ class Profile:
     def __post_init__(self) -> None:
         for name in ("distance", "values", "elevation", "error"):
             if getattr(self, name) is not None:
-                column = np.asarray(getattr(self, name), float)
+                column = as_floats(getattr(self, name))
                 if column.shape != (np.size(self.distance),) or not np.isfinite(column).all():
                     raise InputError(f"A profile needs one finite '{name}' at each distance.")
                 object.__setattr__(self, name, column)

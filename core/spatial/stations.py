@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..base import InputError
-from ..base.arrays import BoolArray, FloatArray, IntArray
+from ..base.arrays import BoolArray, FloatArray, IntArray, as_floats
 from .grid import Grid
 
 
@@ -36,7 +36,7 @@ class Stations:
 
     def __post_init__(self) -> None:
         for name, given in self._columns().items():
-            column = np.ma.filled(np.ma.asarray(given, dtype=float), np.nan).ravel()
+            column = as_floats(given).ravel()
             if column.size != np.size(self.easting):
                 raise InputError(f"The stations need one entry in '{name}' for each easting.")
             if not np.isfinite(column).all():

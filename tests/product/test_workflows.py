@@ -6,9 +6,10 @@ import sys
 import desktop
 import numpy as np
 import pytest
+from qgis.core import QgsVectorLayer
 
 from geoinv.core.example import valley
-from support.files import load_features, load_raster
+from support.files import load_features, load_raster, save_shapes
 
 DEEPEST = 1600
 
@@ -32,8 +33,15 @@ def depth_error(path):
     return np.sqrt(np.mean((depth.values - truth)[truth > 0] ** 2)) / DEEPEST
 
 
-@pytest.mark.parametrize("outcrop", [True, False])
-def test_stations_and_dem_give_the_true_basin(run_model, example, outcrop):
+def in_feet(stations, path):
+    features = load_features(stations)
+    columns = {"gravity": features["gravity"], "height": features["height"] / 0.3048}
+    crs = QgsVectorLayer(str(stations)).crs().authid()
+    return {"STATIONS": save_shapes(path, features["geometry"], crs, **columns), "HEIGHT_UNIT": 2}
+
+
+@pytest.mark.parametrize(("outcrop", "feet"), [(True, True), (False, False)])
+def test_stations_and_dem_give_the_true_basin(run_model, example, tmp_path, outcrop, feet):
     inputs = {
         "STATIONS": example / "gravity_stations.gpkg",
         "FIELD": "gravity",
@@ -42,6 +50,7 @@ def test_stations_and_dem_give_the_true_basin(run_model, example, outcrop):
         "CONTRAST": -400,
         **({"OUTCROP": example / "basement_outcrop.gpkg"} if outcrop else {}),
     }
+    inputs |= in_feet(inputs["STATIONS"], tmp_path / "feet.gpkg") if feet else {}
     outputs = {"Basement depth": "tif", "Depth contours": "gpkg", "Report": "html"}
     paths = run_model("workflowbasement", inputs, outputs)
     assert depth_error(paths["Basement depth"]) < (0.03 if outcrop else 0.05)

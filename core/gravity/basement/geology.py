@@ -10,7 +10,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from ...base import InputError
-from ...base.arrays import BoolArray, FloatArray, IntArray
+from ...base.arrays import BoolArray, FloatArray, IntArray, as_floats
 from ...spatial.grid import Grid
 from .density_law import DensityLaw, check_contrast
 
@@ -60,7 +60,9 @@ class Wells:
         object.__setattr__(self, "reached", np.isin(words, _YES))
         kinds = {"reached": bool, "names": str}
         for name, column in list(vars(self).items()):
-            values: np.ndarray = np.asarray(column, kinds.get(name, float)).ravel()
+            values = np.ravel(
+                np.asarray(column, kinds[name]) if name in kinds else as_floats(column)
+            )
             if values.size not in (1, count):
                 raise InputError(f"The wells need one entry in '{name}' for each easting.")
             object.__setattr__(self, name, np.broadcast_to(values, count))

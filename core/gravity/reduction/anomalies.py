@@ -13,7 +13,7 @@ from shapely import prepared
 from shapely.geometry import Point
 
 from ...base import DEFAULT_PROGRESS, InputError, Progress, choose
-from ...base.arrays import FloatArray
+from ...base.arrays import FloatArray, as_floats
 from ...base.units import GRAVITY
 from ...spatial.grid import Grid
 from ...spatial.stations import Stations
@@ -302,7 +302,7 @@ def _densities(
 
 
 def _per_station(density: ArrayLike, count: int) -> FloatArray:
-    values = np.asarray(density, float).ravel()
+    values = as_floats(density).ravel()
     if values.size not in (1, count):
         raise InputError("Give one density, or one for each station.")
     return np.broadcast_to(values, count)

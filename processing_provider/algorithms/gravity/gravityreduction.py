@@ -34,7 +34,7 @@ from ...layers.raster.input import open_raster
 from ...layers.vector.output import write_augmented
 from ...layers.vector.shapes import read_shapes
 from ...run import Run
-from ...styles.renderers import graduated
+from ...styles.renderers import graduated, labelled
 from ...styles.scales import FIELD, Scale
 
 _ELLIPSOIDS = {"GRS80": Ellipsoid.GRS80, "WGS84": Ellipsoid.WGS84, "1967": Ellipsoid.GRS67}
@@ -172,9 +172,9 @@ class GravityReduction(Algorithm):
         columns = {name: layer.spread(column) for name, column in columns.items()}
         columns["suspect"] = layer.spread(result.suspect, "")
         title = "Complete Bouguer anomaly" if run.given("DEM") else "Bouguer anomaly"
-        write_augmented(
-            run, "OUTPUT", layer.table, columns, title, graduated("complete_bouguer", scale)
-        )
+        style = graduated("complete_bouguer", scale)
+        style = labelled(style, "suspect") if any(result.suspect) else style
+        write_augmented(run, "OUTPUT", layer.table, columns, title, style)
 
 
 def _expert_parameters() -> list[p.Definition]:

@@ -99,3 +99,9 @@ def test_a_line_from_shapely_and_points_from_lists():
         place_on_line([0, 1, np.nan], [0, 1, 2])
     with pytest.raises(InputError, match="rows of easting"):
         ProfileLine([0, 90])
+
+
+def test_a_masked_value_is_no_number():
+    values = np.ma.masked_equal([1.0, 2, -9999, 4, 5, 6], -9999)
+    with pytest.raises(InputError, match="finite 'values'"):
+        Profile.along_x(np.arange(6.0), values)
