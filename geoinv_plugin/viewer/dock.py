@@ -207,6 +207,7 @@ class Controls(QWidget):
         self.wells = self._layer_box(kinds.PointLayer)
         self.well_depth = QgsFieldComboBox()
         self.well_depth.setFilters(QgsFieldProxyModel.Filter.Numeric)
+        self.well_depth.setAllowEmptyFieldName(True)
         self.wells.layerChanged.connect(self._offer_well_fields)
         self.corridor = QSpinBox(
             minimum=1, maximum=100_000, singleStep=100, value=1000, suffix=" m"
@@ -228,7 +229,7 @@ class Controls(QWidget):
             (tr("Maximum depth"), tr("The section is cut off there."), self.max_depth),
             (tr("Geology"), tr("Its units run along the top, in their map colours."), self.geology),
             (tr("Wells"), tr("Those near the line are projected onto it."), self.wells),
-            (tr("Well depth"), tr("A depth in metres below the ground."), self.well_depth),
+            (tr("Well depth"), tr("Below the ground; in metres unless labelled."), self.well_depth),
             (tr("Corridor"), tr("How far from the line wells and points may lie."), self.corridor),
             (tr("Horizons"), tr("Depth rasters, or points with a field 'depth'."), self.horizons),
         ):
@@ -266,7 +267,4 @@ class Controls(QWidget):
 
     def _offer_well_fields(self, layer: QgsMapLayer | None) -> None:
         self.well_depth.setLayer(layer)
-        fields = layer.fields() if layer is not None else []
-        names = [each.name() for each in fields if each.isNumeric() and each.name() != "fid"]
-        likely = [name for name in names if "depth" in name.lower()] + names
-        self.well_depth.setField(likely[0] if likely else "")
+        self.well_depth.setField("" if layer is None else overlays.depth_field(layer))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import cycle
@@ -29,9 +30,11 @@ from qgis.core import (
 
 from ...core.base.arrays import FloatArray
 from ...core.base.nodata import is_dummy
+from ...core.base.units import LENGTH
 from ...core.models.section import Section
 from ...processing_provider.layers.crs.private import private_crs
 from ...processing_provider.layers.domain import Layer
+from ...processing_provider.layers.measurements import field_unit
 from ...processing_provider.layers.raster.input import RasterSource
 from ...processing_provider.layers.vector.input import Table
 from ...processing_provider.reports.figures import literal
@@ -44,6 +47,10 @@ _DASHES = ("-", "--", ":", "-.")
 _MARKERS = ("o", "s", "^", "D")
 # Points, so that the strip keeps its height when the dock is resized.
 STRIP = 11
+# The letters of a whole name: "depth_id" and "basement_elevation" are not depths.
+_DEPTH_NAME = re.compile(
+    r"((total|well|hole|final|basement|bedrock)?depth(to)?(basement|bedrock)?|basement|tv?d)(m|ft)?"
+)
 
 LegendEntry = tuple[Any, str]
 
@@ -85,7 +92,7 @@ def draw_wells(
 ) -> None:
     """Wells within `corridor` (m) of the line, named by the layer's display expression."""
     table, distance, offsets = _points_near(view, layer, corridor)
-    depths = table.numbers(field) if field else np.full(len(table), np.nan)
+    depths = _metres(table, field) if field else np.full(len(table), np.nan)
     context = QgsExpressionContext(QgsExpressionContextUtils.globalProjectLayerScopes(layer))
     naming, tops = QgsExpression(layer.displayExpression()), ground_at(view.data, distance)
     text = {"textcoords": "offset points", "va": "top", "fontsize": 8, "path_effects": _HALO}
@@ -112,7 +119,7 @@ def draw_horizons(
             style = {"linestyle": next(dashes), "linewidth": 1.4, "path_effects": _HALO}
         else:
             table, distance, _ = _points_near(view, layer, corridor)
-            depth = table.numbers("depth")
+            depth = _metres(table, "depth")
             style = {"linestyle": "", "marker": next(markers), "ms": 3.5, "mfc": "white"}
         elevation = ground_at(view.data, distance) - depth
         (line,) = axes.plot(distance / 1000, elevation, color=_INK, **style)
@@ -145,6 +152,21 @@ def is_horizon_layer(layer: QgsMapLayer) -> bool:
     )
 
 
+def depth_field(layer: QgsVectorLayer) -> str:
+    """The first numeric field whose name says that it is a depth, if any."""
+    names = (field.name() for field in layer.fields() if field.isNumeric())
+    likely = (name for name in names if _DEPTH_NAME.fullmatch(re.sub(r"[\W_]", "", name.lower())))
+    return next(likely, "")
+
+
+def _metres(table: Table, field: str) -> FloatArray:
+    return table.numbers(field) * _factor(field_unit(table, field, LENGTH))
+
+
+def _factor(unit: str) -> float:
+    return LENGTH.factor(unit or LENGTH.standard)
+
+
 def _raster_along(view: Layer[Section], layer: QgsRasterLayer, distance: FloatArray) -> FloatArray:
     source, (easting, northing) = RasterSource(layer), view.data.line.locate(distance)
     bounds = (easting.min(), northing.min(), easting.max(), northing.max())
@@ -155,7 +177,7 @@ def _raster_along(view: Layer[Section], layer: QgsRasterLayer, distance: FloatAr
         values[is_dummy(values)] = np.nan
         if np.isfinite(values).any():
             grid = source.layout.cut(window, factor).to_grid(values, view.frame, 1)
-            return grid.sample(easting, northing)
+            return grid.sample(easting, northing) * _factor(LENGTH.declared(source.unit()))
     return np.full(distance.size, np.nan)
 
 

@@ -22,6 +22,23 @@ record["wells"] = [text.get_text() for text in viewer.axes.texts]
 for ending in ("png", "svg", "pdf"):
     viewer.export(folder / f"برش.{ending}")
 """
+FEET = """
+import numpy as np
+from osgeo import gdal
+from geoinv.geoinv_plugin.viewer.overlays import ground_at
+viewer = plugins["geoinv"].menu.viewer
+def deepest():
+    viewer.redraw()
+    lines = [line.get_xydata().T for line in viewer.axes.lines if line.get_path_effects()]
+    return [np.nanmax(ground_at(viewer.view.data, 1000 * x) - y) for x, y in lines]
+record["metres"] = deepest()
+wells = layer_named("Wells")
+wells.setFieldAlias(wells.fields().lookupField("basement"), "basement (ft)")
+raster = gdal.Open(layer_named("Depth to basement").source(), gdal.GA_Update)
+raster.GetRasterBand(1).SetUnitType("ft")
+raster = None
+record["feet"] = deepest()
+"""
 DESIGNER = """
 from processing.modeler.ModelerDialog import ModelerDialog
 menu = iface.mainWindow().findChild(QMenu, "GeoInvMenu").findChild(QMenu)
@@ -107,6 +124,7 @@ def session(folder, archive):
     steps = {
         **tutorials.STEPS,
         "cursor": {"python": CURSOR},
+        "feet": {"python": FEET},
         "model": model,
         "refused": refused,
         **{name: {"python": script} for name, script in scripts.items()},
@@ -142,6 +160,11 @@ def test_the_viewer_shows_the_map_and_follows_the_cursor(session, folder):
     assert "Resistivity" in seen["status"]
     for ending, start in (("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")):
         assert (folder / f"برش.{ending}").read_bytes().startswith(start)
+
+
+def test_the_viewer_converts_wells_and_a_horizon_that_are_labelled_in_feet(session):
+    ratios = np.divide(session["feet"]["feet"], session["feet"]["metres"])
+    assert ratios == pytest.approx([0.3048] * 3)
 
 
 def test_models_run_from_their_dialogs_and_open_in_the_designer(session):
