@@ -41,6 +41,28 @@ def placed_sites(names: Sequence[str], positions: FloatArray, progress: Progress
     return np.flatnonzero(known)
 
 
+def warn_of_shared_positions(
+    names: Sequence[str], x: Sequence[float], y: Sequence[float], progress: Progress
+) -> None:
+    """Name the sites that stand on one point, as when files copy a position."""
+    groups = ({names[i].casefold(): names[i] for i in each} for each in shared_positions(x, y))
+    if shared := [listed(list(group.values())) for group in groups if len(group) > 1]:
+        more = f"; and {len(shared) - 3:,} more such groups" if len(shared) > 3 else ""
+        progress.warn(
+            f"Different sites stand on one point ({'; '.join(shared[:3])}{more}); if they stood "
+            "apart, correct their positions."
+        )
+
+
+def shared_positions(x: Sequence[float], y: Sequence[float]) -> list[list[int]]:
+    """The indices of the sites on each point that has several. 0, 0 and NaN are no position."""
+    points: dict[tuple[float, float], list[int]] = {}
+    for index, point in enumerate(zip(x, y)):
+        if abs(point[0]) + abs(point[1]) > 0:
+            points.setdefault(point, []).append(index)
+    return [group for group in points.values() if len(group) > 1]
+
+
 def unique_names(names: Sequence[str], progress: Progress) -> list[str]:
     """With _2, _3 and so on after repeats, which a warning lists."""
     distinct = distinct_names(names)

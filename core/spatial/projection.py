@@ -269,6 +269,15 @@ def unset_positions(longitude: FloatArray, latitude: FloatArray) -> BoolArray:
     return (size == 0) & bool((size > 0).any() and size[size > 0].min() > 2)
 
 
+def metres_per_degree(latitude: ArrayLike) -> Coordinates:
+    """Of longitude and of latitude, on WGS 84."""
+    radians = np.radians(latitude)
+    flattening_term = 1 - _ECCENTRICITY_SQUARED * np.sin(radians) ** 2
+    parallel = _EQUATORIAL_RADIUS * np.cos(radians) / np.sqrt(flattening_term)
+    meridian = _EQUATORIAL_RADIUS * (1 - _ECCENTRICITY_SQUARED) / flattening_term**1.5
+    return np.radians(parallel), np.radians(meridian)
+
+
 def like_degrees(x: ArrayLike, y: ArrayLike) -> bool:
     return bool(np.abs(x).max() <= 361 and np.abs(y).max() <= 91)
 

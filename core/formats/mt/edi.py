@@ -17,7 +17,9 @@ import numpy as np
 from ...base import InputError
 from ...base.arrays import ComplexArray, FloatArray
 from ...em.mt.sounding import ELEMENTS, MISSING, Sounding, impedance_from, mix, rotation_matrix
+from .edi_positions import Options, Positions
 from .values import (
+    BLANK,
     OUTPUTS,
     MtFile,
     blanked,
@@ -26,6 +28,7 @@ from .values import (
     implied_units,
     named_units,
     standard_error,
+    unfold,
 )
 
 # A comment closes with "!", on a later line if nothing else starts between, or ends with its line.
@@ -37,10 +40,7 @@ _DATA_LINE = re.compile(r"[^\n]*//[ \t]*\d+\s+[-+.\d]")
 _SECTIONS = ("=MTSECT", "=SPECTRASECT", "=EMAPSECT", "=TSERIESSECT", "=OTHERSECT")
 _ROTATION = re.compile(r"ROT[ \t]*=[ \t\"]*([\w.]+)", re.IGNORECASE)
 
-_FOOT = 0.3048
-_METRES_PER_DEGREE = 111_195.0
 _ELEMENTS = [element.upper() for element in ELEMENTS]
-_OFF_DIAGONAL = np.array([False, True, True, False])
 # Frequencies, transfer functions (n, 3, 2), their errors, and rotations, NaN where none is given.
 _Arrays = tuple[FloatArray, ComplexArray, FloatArray, FloatArray]
 
@@ -89,7 +89,7 @@ def parse_edi(text: str, file: MtFile) -> list[Sounding]:
     head, layout = (_options(blocks, keyword) for keyword in ("HEAD", "=DEFINEMEAS"))
     measurements = [each for each in blocks if each.keyword in ("HMEAS", "EMEAS")]
     sections = _sections(blocks, file.name)
-    origin = _place(head, layout, file)
+    positions = Positions(head, layout, file)
     # Zero cannot mean empty everywhere: it is also an angle, and the diagonal over 1D ground.
     empty = header_number(head.get("EMPTY")) or math.nan
     stated = named_units(head.get("UNITS", ""))
@@ -100,8 +100,9 @@ def parse_edi(text: str, file: MtFile) -> list[Sounding]:
             file.convert(functions, errors, stated)
         else:
             frequency, functions, errors, rotation = _Tables(section, empty, file).arrays(stated)
+        sensors = _sensors(section[0], measurements, alone=len(sections) == 1)
         if np.isnan(rotation).any():
-            rotation = _whole_rotation(rotation, _first_coil(section[0], measurements), file)
+            rotation = _whole_rotation(rotation, sensors.get("HX", {}), file)
         known = frequency > 0
         if not known.any():
             raise InputError(
@@ -109,13 +110,13 @@ def parse_edi(text: str, file: MtFile) -> list[Sounding]:
             )
         if not known.all():
             file.warn("Rows without a frequency above 0 in block >FREQ are left out")
-        site, place = section[0].options.get("SECTID", ""), origin
+        site = section[0].options.get("SECTID", "")
         if len(sections) > 1:
-            place = _offset(origin, _first_coil(section[0], measurements), layout)
+            place = positions.of_one_among_several(sensors)
         else:
-            site = head.get("DATAID") or site
+            site, place = head.get("DATAID") or site, positions.of_only_site(sensors)
         arrays = frequency[known], functions[known], errors[known], rotation[known]
-        soundings.append(file.sounding(site, *arrays, place))
+        soundings.append(file.sounding(site, *arrays, [*place, positions.elevation]))
     return soundings
 
 
@@ -171,35 +172,20 @@ def _sections(blocks: Sequence[_Block], name: str) -> list[list[_Block]]:
     )
 
 
-def _place(head: dict[str, str], layout: dict[str, str], file: MtFile) -> list[float]:
-    """From >HEAD, or from the reference point if the head has none or only zeros."""
-    longitude = latitude = elevation = math.nan
-    for options, prefix, block in ((head, "", "HEAD"), (layout, "REF", "=DEFINEMEAS")):
-        if not abs(longitude) + abs(latitude) > 0:
-            east = options.get(f"{prefix}LONG") or options.get(f"{prefix}LON")
-            found = file.position(east, options.get(f"{prefix}LAT"), f"block >{block}")
-            longitude, latitude = (longitude, latitude) if math.isnan(found[0]) else found
-        height = header_number(options.get(f"{prefix}ELEV")) * _metres(options)
-        if not abs(elevation) > 0 and math.isfinite(height):
-            elevation = height
-    return [longitude, latitude, elevation]
+def _sensors(head: _Block, measurements: Sequence[_Block], alone: bool) -> dict[str, Options]:
+    """The options of those that a section names, or of the first if it is `alone`."""
+    listed = [header_number(word) for word in head.data.split()[:10]] if head.count else []
+    sensors: dict[str, Options] = {}
+    for kind in ("HX", "EX", "EY"):
+        own = [m.options for m in measurements if m.options.get("CHTYPE", "").upper() == kind]
+        wanted = [header_number(head.options.get(kind)), *listed]
+        named = [each for key in wanted for each in own if header_number(each.get("ID")) == key]
+        if chosen := named or (own if alone or kind == "HX" else []):
+            sensors[kind] = chosen[0]
+    return sensors
 
 
-def _metres(options: dict[str, str]) -> float:
-    return _FOOT if options.get("UNITS", "").upper() in ("FT", "FEET") else 1.0
-
-
-def _first_coil(head: _Block, measurements: Sequence[_Block]) -> dict[str, str]:
-    """The options of the section's Hx sensor."""
-    coils = [
-        each.options for each in measurements if each.options.get("CHTYPE", "").upper() == "HX"
-    ]
-    wanted = header_number(head.options.get("HX") or head.data[:40])
-    named = [each for each in coils if header_number(each.get("ID")) == wanted]
-    return (named or coils or [{}])[0]
-
-
-def _whole_rotation(listed: FloatArray, coil: dict[str, str], file: MtFile) -> FloatArray:
+def _whole_rotation(listed: FloatArray, coil: Options, file: MtFile) -> FloatArray:
     """Gaps take the file's usual angle or, if it lists none, the azimuth of the sensor."""
     if not np.isnan(listed).all():
         return np.nan_to_num(listed, nan=float(np.nanmedian(listed)))
@@ -207,15 +193,6 @@ def _whole_rotation(listed: FloatArray, coil: dict[str, str], file: MtFile) -> F
     if azimuth:
         file.note("No rotation is listed, so the azimuth of the Hx sensor is taken for it")
     return np.full(listed.size, azimuth)
-
-
-def _offset(origin: list[float], coil: dict[str, str], layout: dict[str, str]) -> list[float]:
-    """Sites that share a file stand at their sensors' offsets from its one position."""
-    north, east = np.nan_to_num([header_number(coil.get(axis)) for axis in "XY"])
-    longitude, latitude, elevation = origin
-    scale = _metres(layout) / _METRES_PER_DEGREE
-    longitude += east * scale / np.cos(np.radians(latitude))
-    return [longitude, latitude + north * scale, elevation]
 
 
 class _Tables:
@@ -265,20 +242,17 @@ class _Tables:
             self._require(f"Z{each}VAR", f"Z{each}R")
         real, imaginary, variance = self._parts(_ELEMENTS, "Z{}R", "Z{}I", "Z{}VAR")
         impedance = real + 1j * imaginary
-        # Some programs write 0 for a missing value. Only the diagonal can truly be 0.
-        blank = (impedance == 0) & (_OFF_DIAGONAL | ~impedance.any(axis=1, keepdims=True))
-        impedance[blank] = MISSING
+        # Only the diagonal can truly be 0, and not with the rest. -999 alone may be a value too.
+        impedance[~impedance.any(axis=1)] = MISSING
+        impedance[impedance == complex(BLANK, BLANK)] = MISSING
         return impedance, standard_error(variance)
 
     def _from_resistivity(self) -> tuple[ComplexArray, FloatArray]:
         resistivity, phase, resistivity_error, phase_error = self._parts(
             _ELEMENTS, "RHO{}", "PHS{}", "RHO{}ERR", "PHS{}ERR"
         )
-        resistivity[resistivity <= 0] = np.nan
-        yx = phase[:, _ELEMENTS.index("YX")]
-        if np.nansum(np.cos(np.radians(yx - 45))) > 0:
-            yx -= 180
-            self._file.note("The yx phase was stored folded, and 180° is taken off it")
+        resistivity[(resistivity <= 0) | (phase == BLANK)] = np.nan
+        unfold(phase[:, 1], phase[:, 2], self._file)
         impedance = impedance_from(resistivity, phase, self.frequency[:, None])
         # Programs agree on the unit of the phase error, but not on that of the resistivity's.
         relative = np.where(
@@ -291,6 +265,7 @@ class _Tables:
         tipper = real + 1j * imaginary
         # Zeros with no variance at all stand in for a vertical field that was not recorded.
         tipper[~tipper.any(axis=1) & ~variance.any(axis=1)] = MISSING
+        tipper[real == BLANK] = MISSING
         return tipper, standard_error(variance)
 
     def _rotation(self, user: str, *usual: str) -> FloatArray:

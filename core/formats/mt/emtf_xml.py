@@ -21,6 +21,7 @@ from .values import (
     OUTPUTS,
     UNIT_FACTORS,
     MtFile,
+    elevation_from,
     from_channels,
     header_number,
     named_units,
@@ -52,10 +53,11 @@ def parse_emtf_xml(text: str, file: MtFile) -> list[Sounding]:
             functions, variances = functions @ magnetic, variances @ magnetic**2
             functions[:, :2] = electric @ functions[:, :2]
             variances[:, :2] = electric**2 @ variances[:, :2]
-    longitude, latitude, elevation, name = (
-        _element(site, tag)[1] for tag in ("Longitude", "Latitude", "Elevation", "Id")
-    )
-    place = [*file.position(longitude, latitude, "block <Location>"), header_number(elevation)]
+    longitude, latitude, name = (_element(site, tag)[1] for tag in ("Longitude", "Latitude", "Id"))
+    attributes, height = _element(site, "Elevation")
+    elevation = elevation_from(height, _attribute(attributes, "units"))
+    place = [*file.position(longitude, latitude, "block <Location>"), elevation]
+    file.declare_datum(_attribute(_element(site, "Location")[0], "datum"))
     frequency, errors = np.array(data.frequency), standard_error(variances)
     return [file.sounding(html.unescape(name), frequency, functions, errors, rotation, place)]
 

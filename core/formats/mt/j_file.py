@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections import Counter
 from pathlib import PurePath
@@ -11,13 +10,16 @@ import numpy as np
 
 from ...base import InputError
 from ...base.arrays import ComplexArray, FloatArray
-from ...em.mt.sounding import Sounding, impedance_from
-from .values import FIELD_UNITS, MtFile, header_number, implied_units
+from ...em.mt.sounding import MISSING, Sounding, impedance_from
+from .values import BLANK, FIELD_UNITS, MtFile, elevation_from, header_number, implied_units, unfold
 
 _HEADING = re.compile(r"^[ \t]*([ZRTSQC][A-Z]{2})\b([^\n]*)\n\s*(\d{1,9})[ \t]*$", re.MULTILINE)
 _OPTION = re.compile(r"^[ \t]*>[ \t]*(\w+)[ \t]*=(.*)$", re.MULTILINE)
 _Tables = dict[str, FloatArray]
-_BLANK = -999.0
+# Modes are given with x along the strike.
+_MODES = {"TE": "XY", "TM": "YX"}
+# Blocks may give one frequency to other precisions, or one of them as a period.
+_SAME_FREQUENCY = 1e-3
 # Of an impedance: period, real, imaginary, error, weight. Of a resistivity: period, resistivity,
 # phase, two bounds for each, and two weights.
 _MIN_COLUMNS, _COLUMNS = 3, 9
@@ -34,6 +36,10 @@ def parse_j_file(text: str, file: MtFile) -> list[Sounding]:
         kind: _table(repeat.sub("", body), int(count), file, f"block {kind}")
         for kind, count, body in zip(pieces[::4], pieces[2::4], pieces[3::4])
     }
+    for kind in [each for each in tables if each[1:] in _MODES]:
+        if not any(each[1:] in _MODES.values() for each in pieces[::4]):
+            tables[kind[0] + _MODES[kind[1:]]] = tables[kind]
+            file.note("TE is read as xy, and TM as yx")
     if not any(len(tables.get(kind, ())) for kind in ("ZXY", "ZYX", "RXY", "RYX", "TZX")):
         raise InputError(f"'{file.name}' has no values in block ZXY or RXY; get a complete J file.")
     if "ZXX" in tables and (absent := [each for each in ("ZYX", "ZYY") if each not in tables]):
@@ -44,27 +50,57 @@ def parse_j_file(text: str, file: MtFile) -> list[Sounding]:
     options = {key.upper(): value.strip() for key, value in _OPTION.findall(header)}
     rotation = np.nan_to_num(header_number(options.get("AZIMUTH")))
     position = file.position(options.get("LONGITUDE"), options.get("LATITUDE"), "the header")
-    elevation = header_number(options.get("ELEVATION"))
-    place = [*position, math.nan if elevation == _BLANK else elevation]
+    place = [*position, elevation_from(options.get("ELEVATION"))]
+    file.declare_datum(options.get("DATUM", ""))
     return [file.sounding(site, *arrays, rotation, place)]
 
 
 def _transfer_functions(
     tables: _Tables, labelled: str, file: MtFile
 ) -> tuple[FloatArray, ComplexArray, FloatArray]:
-    """Frequencies, values and errors. Impedances come from the Z blocks, or else the R blocks."""
-    kinds = "ZT" if tables.keys() & {"ZXY", "ZYX"} else "RT"
-    keys = np.unique(np.concatenate([_keys(tables[each]) for each in tables if each[0] in kinds]))
-    listed, curves = _merged(tables, keys, "ZX", "ZY", "TZ"), _merged(tables, keys, "RX", "RY")
+    """Frequencies, values and errors. An impedance comes from its Z block, or else its R block."""
+    from_curves = np.array(
+        [[f"Z{i}{j}" not in tables and f"R{i}{j}" in tables for j in "XY"] for i in "XY"]
+    )
+    used = [each for each in tables if re.fullmatch("Z[XY][XY]|TZ[XY]", each)]
+    used += [f"R{'XY'[i]}{'XY'[j]}" for i, j in np.argwhere(from_curves)]
+    keys = np.unique(np.concatenate([_keys(tables[each][:, 0]) for each in used]))
+    tables = {kind: t if kind in used else _aligned(t, keys.real) for kind, t in tables.items()}
+    listed = _merged(tables, keys, "ZX", "ZY", "TZ")
+    _, resistivity, phase, *bounds, weight, phase_weight = _merged(tables, keys, "RX", "RY")
     functions, errors, frequency = listed[1] + 1j * listed[2], listed[3], keys.real[:, None, None]
-    if "Z" in kinds:
-        stated = implied_units(functions[:, :2], curves[1], frequency) or labelled
+    if any(each[0] == "Z" for each in used):
+        stated = implied_units(functions[:, :2], resistivity, frequency) or labelled
         file.convert(functions, errors, stated)
-    functions *= _kept(listed[4])
-    if "R" in kinds:
-        functions[:, :2] = impedance_from(curves[1], curves[2], frequency) * _kept(curves[7])
-        errors[:, :2] = np.abs(functions[:, :2]) * np.radians(np.abs(curves[5] - curves[6])) / 2
+    if from_curves[1, 0]:
+        unfold(phase[:, 0, 1], phase[:, 1, 0], file)
+    impedance = impedance_from(resistivity, phase, frequency)
+    np.copyto(functions[:, :2], impedance, where=from_curves)
+    error = np.abs(impedance) * _relative_error(resistivity, *bounds)
+    np.copyto(errors[:, :2], error, where=from_curves)
+    # An impedance cannot keep one of its resistivity and phase without the other.
+    rejected = listed[4] < 0
+    rejected[:, :2] |= (resistivity < 0) | (weight < 0) | (phase_weight < 0)
+    if rejected.any():
+        functions[rejected] = MISSING
+        file.note("Values that the file rejects are masked")
     return keys.real, functions, errors
+
+
+def _relative_error(resistivity: FloatArray, *bounds: FloatArray) -> FloatArray:
+    """From the bounds of the phase, which may lie either side of 180°, or else the resistivity."""
+    span = np.abs(bounds[2] - bounds[3])
+    span = np.where(bounds[2] < bounds[3] - 180, 360 - span, span)
+    return np.where(span > 0, np.radians(span) / 2, np.abs(bounds[0] - bounds[1]) / resistivity / 4)
+
+
+def _aligned(table: FloatArray, frequency: FloatArray) -> FloatArray:
+    """With each frequency that is nearly one of the ascending `frequency` made equal to it."""
+    if not frequency.size:
+        return table
+    nearest = frequency[np.searchsorted(np.sqrt(frequency[1:] * frequency[:-1]), table[:, 0])]
+    same = np.isclose(nearest, table[:, 0], rtol=_SAME_FREQUENCY, atol=0)
+    return np.column_stack([np.where(same, nearest, table[:, 0]), table[:, 1:]])
 
 
 def _merged(tables: _Tables, keys: ComplexArray, *rows: str) -> FloatArray:
@@ -72,7 +108,7 @@ def _merged(tables: _Tables, keys: ComplexArray, *rows: str) -> FloatArray:
     merged = np.full((keys.size, len(rows), 2, _COLUMNS), np.nan)
     for row, column in np.ndindex(len(rows), 2):
         if (table := tables.get(rows[row] + "XY"[column])) is not None:
-            _, here, there = np.intersect1d(keys, _keys(table), return_indices=True)
+            _, here, there = np.intersect1d(keys, _keys(table[:, 0]), return_indices=True)
             merged[here, row, column] = table[there]
     return np.moveaxis(merged, -1, 0)
 
@@ -88,22 +124,17 @@ def _table(body: str, count: int, file: MtFile, block: str) -> FloatArray:
     table = np.full((count, _COLUMNS), np.nan)
     for target, row in zip(table, rows):
         target[: row.size] = row[:_COLUMNS]
-    table[table == _BLANK] = np.nan
+    table[table == BLANK] = np.nan
     table = table[np.abs(table[:, 0]) > 0]
     # A negative period is a frequency.
     table[:, 0] = np.where(table[:, 0] > 0, 1 / table[:, 0], -table[:, 0])
     return table
 
 
-def _keys(table: FloatArray) -> ComplexArray:
+def _keys(frequency: FloatArray) -> ComplexArray:
     """Each row's frequency, plus i for each earlier row with the same: bands may overlap."""
     keys, seen = [], Counter[float]()
-    for each in table[:, 0].tolist():
+    for each in frequency.tolist():
         keys.append(complex(each, seen[each]))
         seen[each] += 1
     return np.array(keys, complex)
-
-
-def _kept(weight: FloatArray) -> FloatArray:
-    """NaN where a negative weight rejects a value, and otherwise 1."""
-    return np.where(weight < 0, np.nan, 1.0)

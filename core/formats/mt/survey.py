@@ -20,7 +20,10 @@ from ...base import (
     listed,
 )
 from ...em.mt.sounding import OFF_DIAGONAL, Sounding
+from ...em.sites import shared_positions, warn_of_shared_positions
+from ...spatial.projection import WGS84, CoordinateSystem
 from ..folders import HEADER_BYTES, FileKind, read_each
+from ..georeference import proj_system
 from ..text.parsing import MEGABYTE, decode
 from .edi import parse_edi
 from .emtf_xml import parse_emtf_xml
@@ -40,11 +43,13 @@ _SIGNATURES: dict[str, _Parser] = {
     r"<EM_TF\b": parse_emtf_xml,
     r"(?im)^[ \t]*>[ \t]*(?:HEAD|=[ \t]*(?:MT|SPECTRA)SECT)\b": parse_edi,
     r"(?im)^[ \t]*(?:TRANSFER FUNCTIONS IN|orientations and tilts)": parse_z_file,
-    r"(?m)^[ \t]*(?:[ZR](?:XX|XY|YX)|TZX)\b.*\n\s*\d+[ \t]*$": parse_j_file,
+    r"(?m)^[ \t]*(?:[ZR](?:XX|XY|YX|TE|TM)|TZX)\b.*\n\s*\d+[ \t]*$": parse_j_file,
 }
 _MT_FILES = FileKind("MT", tuple(_PARSERS), lambda start: _parser_of(start) is not None)
 # Median apparent resistivities (ohm·m) beyond these suggest the wrong impedance unit.
 _PLAUSIBLE = (0.02, 3e5)
+# Noise and 3D ground put fewer than this fraction of the phases into one wrong quadrant.
+_MOST = 0.7
 
 
 def read_soundings(
@@ -57,7 +62,8 @@ def read_soundings(
     """Read MT sites from EDI, EMTF XML, J and Z files.
 
     A bad file among good ones is skipped with a warning. Each site keeps the axes of its file,
-    and a repeated name gets _2, _3 and so on.
+    and a repeated name gets _2, _3 and so on. Positions on another declared datum are taken to
+    WGS 84, which needs pyproj.
 
     Parameters
     ----------
@@ -74,14 +80,24 @@ def read_soundings(
     -------
     list of Sounding
     """
-    units = None if units is None else choose(units, UNIT_FACTORS, "impedance unit")
     sources = [source] if isinstance(source, (str, Path)) else source
+    return read_mt_files([Path(each) for each in sources], units, conjugate, _pyproj, progress)
+
+
+def read_mt_files(
+    sources: Sequence[Path],
+    units: str | None,
+    conjugate: bool,
+    library: Callable[[], CoordinateSystem | None],
+    progress: Progress,
+) -> list[Sounding]:
+    """As `read_soundings`. `library` gives any CRS of the library that is to shift datums."""
+    units = None if units is None else choose(units, UNIT_FACTORS, "impedance unit")
     files = read_each(
-        [Path(each) for each in sources],
-        _MT_FILES,
-        lambda path, name: _read(path, MtFile(name, units), conjugate),
-        progress,
+        sources, _MT_FILES, lambda path, name: _read(path, MtFile(name, units), conjugate), progress
     )
+    found = _spread([(file, each) for file, sites in files for each in sites])
+    found = [(file, _on_wgs84(each, file, library)) for file, each in found]
     # A message is logged once, with all the files that it concerns.
     for log, kind in ((progress.note, "notes"), (progress.warn, "warnings")):
         names: dict[str, dict[str, None]] = {}
@@ -90,7 +106,48 @@ def read_soundings(
                 names.setdefault(message, {})[file.name] = None
         for message, concerned in names.items():
             log(f"{message}: {listed(list(concerned))}.")
-    return _named_apart([(file.name, each) for file, sites in files for each in sites], progress)
+    sites = [(each.name, each.longitude, each.latitude) for _, each in found]
+    titles, longitudes, latitudes = zip(*sites)
+    warn_of_shared_positions(titles, longitudes, latitudes, progress)
+    return _named_apart([(file.name, each) for file, each in found], progress)
+
+
+def _pyproj() -> CoordinateSystem | None:
+    try:
+        return proj_system(None)
+    except ModuleNotFoundError:
+        return None
+
+
+def _spread(found: list[tuple[MtFile, Sounding]]) -> list[tuple[MtFile, Sounding]]:
+    """Sites whose files all repeat one reference point go to their sensors' offsets from it."""
+    longitudes, latitudes = zip(*((each.longitude, each.latitude) for _, each in found))
+    found = list(found)
+    for group in shared_positions(longitudes, latitudes):
+        moved = {index: place for index in group if (place := found[index][0].by_offset)}
+        if len(set(map(tuple, moved.values()))) > 1:
+            for index, (longitude, latitude) in moved.items():
+                file, site = found[index]
+                file.note("Sites that share a position stand at their sensors' offsets from it")
+                found[index] = file, replace(site, longitude=longitude, latitude=latitude)
+    return found
+
+
+def _on_wgs84(
+    site: Sounding, file: MtFile, library: Callable[[], CoordinateSystem | None]
+) -> Sounding:
+    if not (file.datum and site.placed and (site.longitude or site.latitude)):
+        return site
+    system, code = library(), re.fullmatch(r"(?i)(?:EPSG\W*)?(\d{4})", file.datum)
+    datum = system and system.parse(f"EPSG:{code[1]}" if code else file.datum)
+    if not (datum and datum.geographic):
+        cause = "is unknown" if system else "needs pyproj"
+        file.warn(f"The datum '{file.datum[:40]}' {cause}, so the position is taken as on WGS 84")
+        return site
+    x, y = np.array([[site.longitude], [site.latitude]])
+    x, y = datum.transform(x, y, datum.create(WGS84))
+    file.note(f"The position was taken from {file.datum} to WGS 84")
+    return replace(site, longitude=float(x[0]), latitude=float(y[0]))
 
 
 def _parser_of(text: str) -> _Parser | None:
@@ -143,8 +200,10 @@ def _review(sounding: Sounding, file: MtFile) -> None:
     if not _PLAUSIBLE[0] < resistivity < _PLAUSIBLE[1]:
         size = "low" if resistivity < 1 else "high"
         file.warn(f"Resistivities are implausibly {size}; check the impedance units")
-    if np.count_nonzero((modes.real > 0) & (modes.imag < 0)) > 0.7 * np.count_nonzero(known):
+    if np.count_nonzero((modes.real > 0) & (modes.imag < 0)) > _MOST * np.count_nonzero(known):
         file.warn("Phases are mostly negative; check whether time goes as exp(-iωt)")
+    elif (((modes.real < 0) & (modes.imag < 0)).sum(axis=0) > _MOST * known.sum(axis=0)).any():
+        file.warn("The xy or yx phase is 180° from its usual quadrant; check for a reversed sensor")
     if np.isnan(sounding.impedance_error[OFF_DIAGONAL]).all(axis=0).any():
         file.note("The xy or yx impedance has no errors")
 

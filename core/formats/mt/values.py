@@ -14,7 +14,10 @@ import numpy as np
 
 from ...base import InputError
 from ...base.arrays import ComplexArray, FloatArray
-from ...em.mt.sounding import OHM_PER_FIELD_UNIT, Sounding, apparent_resistivity
+from ...base.nodata import is_dummy
+from ...base.units import LENGTH
+from ...em.mt.sounding import MISSING, OHM_PER_FIELD_UNIT, Sounding, apparent_resistivity
+from ...spatial.projection import datum_in
 from ..text.parsing import is_blank, parse_angle, parse_number, plain_digits
 
 FIELD_UNITS = "mV/km/nT"
@@ -22,28 +25,39 @@ FIELD_UNITS = "mV/km/nT"
 UNIT_FACTORS = {FIELD_UNITS: 1.0, "ohm": 1 / OHM_PER_FIELD_UNIT, "m/s": 1e-3}
 # The rows and the columns of a matrix of transfer functions: the impedance above the tipper.
 OUTPUTS, INPUTS = ("EX", "EY", "HZ"), ("HX", "HY")
+# The J format's missing value, which files that were converted from it keep.
+BLANK = -999.0
 
 # Fixed-width Fortran output leaves no space before a minus sign.
 _RUN_TOGETHER = re.compile(r"(?<=[\d.])(?=-[\d.])")
+_WGS84_OR_NONE = re.compile(r".*(?:wgs|worldgeodeticsystem)(?:19)?84.*|(?:epsg)?4326|none|unknown|")
 
 
-@dataclass(frozen=True)
+@dataclass
 class MtFile:
     """A file that is being read, with the impedance `units` if the user chose any.
 
     Its messages are held back, so that each is logged once for all the files that it concerns.
+    `datum` is that of its positions, if it is not WGS 84. `by_offset` is where its site lies if the
+    position that it gives is only a reference point.
     """
 
     name: str
     units: str | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    datum: str = ""
+    by_offset: list[float] | None = None
 
     def note(self, message: str) -> None:
         self.notes.append(message)
 
     def warn(self, message: str) -> None:
         self.warnings.append(message)
+
+    def declare_datum(self, text: str) -> None:
+        plain = re.sub(r"[\W_]", "", text.lower())
+        self.datum = "" if _WGS84_OR_NONE.fullmatch(plain) else datum_in(text) or text.strip()
 
     def damaged(self, block: str, fault: str) -> InputError:
         return InputError(
@@ -100,7 +114,10 @@ class MtFile:
         place: Sequence[float],
     ) -> Sounding:
         """From (n, 3, 2) transfer functions. `place` is longitude, latitude and any elevation."""
-        arrays = functions[:, :2], errors[:, :2], functions[:, 2], errors[:, 2]
+        impedance = functions[:, :2].copy()
+        # Some programs write 0 for a missing value.
+        impedance[(impedance == 0) & ~np.eye(2, dtype=bool)] = MISSING
+        arrays = impedance, errors[:, :2], functions[:, 2], errors[:, 2]
         return Sounding(site or PurePath(self.name).stem, frequency, *arrays, rotation, *place)
 
 
@@ -125,8 +142,8 @@ def implied_units(
 
 
 def blanked(numbers: FloatArray, empty: float) -> FloatArray:
-    """With NaN for the file's `empty` value and for the usual 1e32."""
-    return np.where((np.abs(numbers) >= 1e30) | (numbers == empty), np.nan, numbers)
+    """With NaN for the file's `empty` value, for the usual 1e32, and for -9999 and its kin."""
+    return np.where(is_dummy(numbers) | (numbers == empty), np.nan, numbers)
 
 
 def header_number(text: str | None) -> float:
@@ -134,6 +151,28 @@ def header_number(text: str | None) -> float:
     words = (text or "").replace(",", ".").split()
     number = parse_number(words[0].rstrip("mM")) if words else None
     return number if number is not None and abs(number) < 1e30 else math.nan
+
+
+def header_length(text: str | None, unit: str = "") -> float:
+    """Metres, from a number in the unit that follows it, or else in `unit`."""
+    digits, *ending = re.split(r"(?<=[\d.])\s*(?=[fFkKmM])", text or "", maxsplit=1)
+    unit = LENGTH.spelt("".join(ending) or unit) if ending or unit else ""
+    return header_number(digits) * (LENGTH.factor(unit) if unit else 1.0)
+
+
+def elevation_from(text: str | None, unit: str = "") -> float:
+    """As `header_length`, with NaN for a dummy."""
+    number = header_length(text)
+    return math.nan if number == BLANK or is_dummy(np.array(number)) else header_length(text, unit)
+
+
+def unfold(xy: FloatArray, yx: FloatArray, file: MtFile) -> None:
+    """Put yx phases (degrees) that are stored in the quadrant of xy into the opposite one."""
+    # Where time goes as exp(-iωt), that quadrant is the fourth.
+    usual = -45 if np.nansum(np.sin(np.radians(2 * np.r_[xy, yx]))) < 0 else 45
+    if np.nansum(np.cos(np.radians(yx - usual))) > 0:
+        yx -= 180
+        file.note("The yx phase was stored folded, and 180° is taken off it")
 
 
 def from_channels(azimuths: FloatArray, axis: float) -> FloatArray:

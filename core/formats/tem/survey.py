@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ...base import DEFAULT_PROGRESS, InputError, Progress, TooLargeError, listed
-from ...em.sites import unique_names
+from ...em.sites import unique_names, warn_of_shared_positions
 from ...em.tem.loop import MODELLED_ARRAYS
 from ...em.tem.sounding import TemSounding
 from ..archives import first_bytes
@@ -80,7 +80,9 @@ def merge_tem(
         A repeated name gets _2, _3 and so on.
     """
     soundings = [each for file in files for each in file.soundings]
-    names = unique_names([each.name for each in soundings], progress)
+    titles, x, y = ([getattr(each, key) for each in soundings] for key in ("name", "x", "y"))
+    warn_of_shared_positions(titles, x, y, progress)
+    names = unique_names(titles, progress)
     if arrays := sorted({each.loop.array for each in soundings} - set(MODELLED_ARRAYS)):
         progress.warn(
             f"Soundings with the array {listed(arrays)} are kept, but cannot be inverted."

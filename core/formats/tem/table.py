@@ -16,7 +16,17 @@ from ...em.tem.sounding import soundings_from
 from ..tables.coordinates import find_coordinates, named_pairs
 from ..tables.delimited import parse_delimited
 from ..tables.table import TextTable
-from .values import TemFile, VoltageUnit, metres_in, plain_unit, seconds_in, voltage_unit
+from .values import (
+    TemFile,
+    VoltageUnit,
+    are_relative,
+    is_percent,
+    metres_in,
+    plain_unit,
+    relative_unit,
+    seconds_in,
+    voltage_unit,
+)
 
 # Each role's names in order of preference, in lower case without spaces or punctuation.
 _NAMES = {
@@ -27,7 +37,9 @@ _NAMES = {
     "voltage": "voltage normalisedvoltage normalizedvoltage dbzdt dbdt emf response signal "
     "magnitude value v",
     "resistivity": "rholate rhoa rhoapp apparentresistivity resistivity rho",
-    "error": "error err std stdev stddev sd sigma uncertainty voltageerror dbdterror dbzdterror",
+    "error": "error err errorbar std stdev stddev stderr sd sigma uncertainty voltageerror "
+    "dbdterror dbzdterror",
+    "relative": "relativeerror relerror relerr relstd errorrel errrel %error %err percenterror",
     "loop_x": "loopx loopside loopsize looplength txloopside txloopsize txside txsize side loop",
     "loop_y": "loopy loopwidth",
     "radius": "radius loopradius txradius",
@@ -38,10 +50,20 @@ _NAMES = {
     "ramp": "ramp ramptime rampoff turnofftime turnoff",
     "base_freq": "basefreq basefrequency frequency freq",
     "channel": "channel sweep",
-    "use": "use quality",
+    "use": "use inuse used quality keep valid accepted good",
+    "reject": "reject rejected skip bad exclude excluded masked",
 }
 _LENGTHS = ("loop_x", "loop_y", "radius", "elevation")
-_OTHER_UNITS = re.compile(r"|m2?|ft|feet|a|hz|deg|degrees|ohmm|%|pct|percent")
+_OTHER_UNITS = re.compile(r"|[ck]?m2?|ft2?|feet|m?a|k?hz|deg|degrees|ohmm|%|pct|percent")
+# By the start of a unit.
+_AREAS = {"m2": 1.0, "sqm": 1.0, "cm2": 1e-4, "ft2": metres_in("ft") ** 2}
+_FACTORS = {
+    "current": {"a": 1.0, "ma": 1e-3},
+    "base_freq": {"hz": 1.0, "khz": 1e3},
+    "loop_area": _AREAS,
+    "receiver_area": _AREAS,
+}
+_FLAGS = {"yes": 1.0, "y": 1.0, "true": 1.0, "no": 0.0, "n": 0.0, "false": 0.0}
 _SMALLEST_CHANNEL = 3
 # Without a unit, values beyond these cannot be seconds.
 _LATEST_START, _LATEST_END, _LONGEST_RAMP = 4e-3, 3.0, 5e-3
@@ -65,25 +87,44 @@ class _Columns:
     def __contains__(self, role: str) -> bool:
         return role in self._found
 
+    def heading(self, role: str) -> str:
+        return self._found[role][0]
+
     def unit(self, role: str) -> str:
         return self._found[role][1] if role in self and plain_unit(self._found[role][1]) else ""
 
     def numbers(self, role: str, default: float = np.nan) -> FloatArray:
         if role not in self:
             return np.full(len(self.table), default)
-        return self.table.numbers(self._found[role][0])
+        values, unit = self.table.numbers(self.heading(role)), plain_unit(self.unit(role))
+        if role in _LENGTHS:
+            return values * metres_in(self.unit(role))
+        if not (unit and role in _FACTORS):
+            return values
+        known = [each for each in _FACTORS[role] if unit.startswith(each)]
+        if not known:
+            raise self.refusal(role, f"has an unknown unit; use {' or '.join(_FACTORS[role])}")
+        return values * _FACTORS[role][known[0]]
+
+    def flags(self, role: str) -> FloatArray:
+        """1 for yes and 0 for no, in words or as numbers; NaN for an empty cell."""
+        cells = self.table.columns[self.heading(role)] if role in self else [None]
+        words = [str(cell).lower() for cell in cells if cell is not None]
+        if not (words and set(words) <= set(_FLAGS)):
+            return self.numbers(role)
+        return np.array([_FLAGS.get(str(cell).lower(), np.nan) for cell in cells])
 
     def texts(self, role: str, default: str) -> list[str]:
         """An empty cell repeats the one above, as in a spreadsheet."""
         if role not in self:
             return [default] * len(self.table)
         texts = [default]
-        for cell in self.table.columns[self._found[role][0]]:
+        for cell in self.table.columns[self.heading(role)]:
             texts.append(texts[-1] if cell is None or cell != cell else str(cell))
         return texts[1:]
 
     def refusal(self, role: str, fault: str) -> InputError:
-        return InputError(f"The column '{self._found[role][0]}' of '{self.table.name}' {fault}.")
+        return InputError(f"The column '{self.heading(role)}' of '{self.table.name}' {fault}.")
 
 
 def is_tem_table(text: str) -> bool:
@@ -108,10 +149,16 @@ def parse_tem_table(text: str, name: str, loop_size: float | None, progress: Pro
         )
     names = found.texts("sounding", PurePath(name).stem)
     arrays = [array_named(each) for each in found.texts("array", "")]
-    columns = {role: found.numbers(role) * metres_in(found.unit(role)) for role in _LENGTHS}
+    columns = {role: found.numbers(role) for role in (*_LENGTHS, "base_freq")}
     columns["x"], columns["y"], crs = _positions(found.table, progress)
     columns["time"] = _seconds(found, "time")
-    columns |= {role: found.numbers(role) for role in ("base_freq", "use")}
+    columns["use"] = np.where(found.flags("reject") > 0, 0, found.flags("use"))
+    for column in found.table.columns:
+        if plain_unit(column) in ("mask", "flag"):
+            progress.warn(
+                f"The column '{column}' of '{name}' may mark good gates or bad ones, and is not "
+                "used; name it 'use' or 'reject'."
+            )
     if "ramp" in found:
         columns["ramp"] = _seconds(found, "ramp")
     _fill_gaps(columns, names)
@@ -141,7 +188,7 @@ def _readings(column: str) -> list[tuple[str, str]]:
     """The ways to split a heading into a name and a unit."""
     if bracketed := re.fullmatch(r"([^(\[]+)[(\[](.*)[)\]]\s*", column):
         return [(plain_unit(bracketed[1]), bracketed[2])]
-    cuts = [len(column), *(found.start() for found in re.finditer(r"[_ ]", column))]
+    cuts = [len(column), *(found.start() for found in re.finditer(r"[_ %]", column))]
     splits = [(plain_unit(column[:cut]), column[cut:].replace("_per_", "/")) for cut in cuts]
     return [
         (name, unit.strip("_ "))
@@ -196,7 +243,10 @@ def _voltages(
             at_one_volt = late_time_resistivity(columns["time"], 1 / area, Loop.square(1))
             voltage = (at_one_volt / found.numbers("resistivity")) ** 1.5
         progress.note(f"The voltages of '{found.table.name}' come from its late-time resistivity.")
-        return {"voltage": np.where(np.isfinite(voltage), voltage, np.nan)}
+        voltage = np.where(np.isfinite(voltage), voltage, np.nan)
+        stated = "relative" in found or is_percent(found.unit("error"))
+        relative = _relative_errors(found, progress) if stated else np.nan
+        return {"voltage": voltage, "error": 1.5 * relative * voltage}
     if not found.unit("voltage"):
         divisors = [role for role in ("current", "receiver_area") if role in found]
         ending = f" once divided by its {' and '.join(divisors)}".replace("_", " ")
@@ -207,11 +257,21 @@ def _voltages(
     own_area = np.where(np.isin(arrays, (COINCIDENT, SINGLE)), area, np.nan)
     scale = _scale(found, "voltage", own_area)
     voltage, error = scale * found.numbers("voltage"), found.numbers("error")
-    if plain_unit(found.unit("error")) in ("%", "pct", "percent"):
-        return {"voltage": voltage, "error": np.abs(voltage) * error / 100}
+    unlabelled = not found.unit("error") and are_relative(found.numbers("voltage"), error)
+    if unlabelled or is_percent(found.unit("error")) or "error" not in found:
+        return {"voltage": voltage, "error": np.abs(voltage) * _relative_errors(found, progress)}
     if found.unit("error"):
         scale = _scale(found, "error", own_area)
     return {"voltage": voltage, "error": scale * error}
+
+
+def _relative_errors(found: _Columns, progress: Progress) -> FloatArray:
+    """As fractions; NaN if there are none."""
+    role = "relative" if "relative" in found else "error"
+    error = found.numbers(role)
+    if role not in found or is_percent(found.heading(role) + found.unit(role)):
+        return error / 100
+    return error * relative_unit(error, found.table.name, progress)
 
 
 def _scale(found: _Columns, role: str, own_area: FloatArray) -> FloatArray:

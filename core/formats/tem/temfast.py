@@ -11,7 +11,7 @@ import numpy as np
 from ...base import InputError
 from ...em.tem.loop import CENTRAL, COINCIDENT, Loop
 from ...em.tem.sounding import TemSounding
-from .values import TemFile, numbers_in, position, require_positive, require_width
+from .values import TemFile, numbers_in, position, require_positive, require_width, without_dummies
 
 _START = re.compile(r"(?im)^[ \t]*TEM-FAST\b")
 _COLUMNS = 5
@@ -50,7 +50,7 @@ def _sounding(block: str, name: str, first_line: int) -> TemSounding:
             f"The sounding at line {first_line} of '{name}' has only {len(rows)} gates; it is cut "
             "off, so get a new copy."
         )
-    _, microseconds, voltage, error, _ = np.array(rows).T
+    _, microseconds, voltage, error, _ = without_dummies(np.array(rows).T)
     moments = (turns * receiver) ** 2
     label = re.search(r"(?im)^[ \t]*#Set(.*)", block)
     x, y, elevation = position([setting(rf"^[ \t]*Location.*\b{axis}=") for axis in "xyz"])

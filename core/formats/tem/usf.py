@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import PurePath
 from typing import Any
 
@@ -14,14 +15,19 @@ from ...base import InputError, Progress
 from ...base.arrays import FloatArray
 from ...em.tem.loop import CENTRAL, COINCIDENT, SINGLE, Loop, array_named
 from ...em.tem.sounding import TemSounding
+from ..text.parsing import parse_number
 from .values import (
     TemFile,
+    are_relative,
+    is_percent,
     metres_in,
     numbers_in,
     position,
+    relative_unit,
     require_positive,
     require_width,
     voltage_unit,
+    without_dummies,
 )
 
 _KEYWORD = re.compile(r"(/+)\s*(\w+)\s*:?\s*(.*)")
@@ -35,6 +41,7 @@ _CENTRED = 0.05
 _FROM_RAMP_START = {"TX_TURNONTIME", "TX_RAMP"}
 # A loop or coil higher than this (m) does not lie on the ground.
 _ON_GROUND = 2.0
+_ERRORS = ("ERROR_BAR", "ERROR", "STD", "ST_DEV")
 
 
 @dataclass
@@ -51,6 +58,10 @@ class _Sweep:
     def from_ramp_start(self) -> bool:
         return not _FROM_RAMP_START.isdisjoint(self.keys)
 
+    @property
+    def is_noise(self) -> bool:
+        return bool(self.number("SWEEP_IS_NOISE", 0))
+
     def text(self, key: str) -> str:
         return self.keys.get(key, (0, ""))[1]
 
@@ -61,14 +72,25 @@ class _Sweep:
         return next((each for each in self.numbers(key)[:1] if math.isfinite(each)), default)
 
     def parse(self, cells: list[str], line: int) -> list[float]:
+        """NaN for the dummy, which may be a word, or a number that is printed in another way."""
         dummy = self.text("DUMMY")
-        return numbers_in(["" if cell == dummy else cell for cell in cells], self.source, line)
+        numbers = numbers_in(["" if cell == dummy else cell for cell in cells], self.source, line)
+        return [math.nan if each == self._dummy else each for each in numbers]
 
-    def column(self, *names: str, default: float = math.nan) -> FloatArray:
-        for name in names:
-            if name in self.names:
-                return np.array(self.rows)[:, self.names.index(name)]
-        return np.full(len(self.rows), default)
+    @cached_property
+    def _dummy(self) -> float:
+        return parse_number(self.text("DUMMY")) or math.nan
+
+    @property
+    def error_name(self) -> str:
+        return next((name for word in _ERRORS for name in self.names if word in name), "")
+
+    def column(self, name: str, default: float = math.nan) -> FloatArray:
+        if name not in self.names:
+            return np.full(len(self.rows), default)
+        values = without_dummies(np.array(self.rows)[:, self.names.index(name)])
+        # Five digits may have rounded the dummy.
+        return np.where(np.isclose(values, self._dummy, rtol=5e-5, atol=0), np.nan, values)
 
 
 def is_usf(text: str) -> bool:
@@ -85,8 +107,9 @@ def parse_usf(text: str, name: str, progress: Progress) -> TemFile:
         _require_count(len(sweeps), sweeps[0].number("SWEEPS"), "sweeps", sweeps[0])
     _require_count(len(groups), first.number("SOUNDINGS"), "soundings", first)
     stem, code = PurePath(name).stem, first.number("EPSG", 0)
+    relative = _relative_unit([sweep for sweeps in groups for sweep in sweeps], progress)
     soundings = [
-        _sounding(sweeps, stem if len(groups) == 1 else f"{stem}_{index}", progress)
+        _sounding(sweeps, stem if len(groups) == 1 else f"{stem}_{index}", relative, progress)
         for index, sweeps in enumerate(groups, 1)
     ]
     return TemFile(name, soundings, f"EPSG:{code:.0f}" if code > 0 else "", first.from_ramp_start)
@@ -147,7 +170,19 @@ def _require_gates(sweeps: list[_Sweep]) -> None:
             _require_count(len(sweep.rows), sweep.number("POINTS"), "gates", sweep)
 
 
-def _sounding(sweeps: list[_Sweep], fallback_name: str, progress: Progress) -> TemSounding:
+def _relative_unit(sweeps: list[_Sweep], progress: Progress) -> float | None:
+    """What turns a file's errors into fractions of their voltages; None if they are voltages."""
+    if any(is_percent(sweep.error_name) for sweep in sweeps):
+        return 0.01
+    told = [s for s in sweeps if s.rows and s.error_name != "ST_DEV" and not s.is_noise]
+    voltage = np.concatenate([[], *(sweep.column("VOLTAGE") for sweep in told)])
+    error = np.concatenate([[], *(sweep.column(sweep.error_name) for sweep in told)])
+    return relative_unit(error, told[0].source, progress) if are_relative(voltage, error) else None
+
+
+def _sounding(
+    sweeps: list[_Sweep], fallback_name: str, relative: float | None, progress: Progress
+) -> TemSounding:
     first = sweeps[0]
     for sweep in sweeps:
         if not ({"TIME", "VOLTAGE"} <= set(sweep.names) and sweep.rows):
@@ -156,7 +191,7 @@ def _sounding(sweeps: list[_Sweep], fallback_name: str, progress: Progress) -> T
                 "values; export the TEM voltages again."
             )
     _require_gates(sweeps)
-    signals = [sweep for sweep in sweeps if not sweep.number("SWEEP_IS_NOISE", 0)]
+    signals = [sweep for sweep in sweeps if not sweep.is_noise]
     if not signals:
         raise InputError(f"'{first.source}' has a sounding of noise sweeps only; remove it.")
     loops = [_loop(sweep) for sweep in signals]
@@ -171,10 +206,11 @@ def _sounding(sweeps: list[_Sweep], fallback_name: str, progress: Progress) -> T
     for sweep in (sweep for sweep, own in zip(signals, loops) if own == loop):
         progress.check()
         key = (*map(sweep.text, _CHANNEL_KEYS), sweep.column("TIME").tobytes())
-        channels.setdefault(key, []).append(_gates(sweep, loop))
+        channels.setdefault(key, []).append(_gates(sweep, loop, relative))
     stacks = [_stacked(repeats, number) for number, repeats in enumerate(channels.values(), 1)]
     arrays: Any = {key: np.concatenate([each[key] for each in stacks]) for key in stacks[0]}
     x, y, elevation = position(first.numbers("LOCATION"))
+    elevation *= metres_in(first.text("LENGTH_UNITS"))
     name = first.text("SOUNDING_NAME")
     name = name if name.strip("0.") else fallback_name
     return TemSounding(name, loop, **arrays, x=x, y=y, elevation=elevation)
@@ -194,27 +230,27 @@ def _loop(sweep: _Sweep) -> Loop:
     return Loop(length, width, array)
 
 
-def _gates(sweep: _Sweep, loop: Loop) -> dict[str, FloatArray]:
-    count, voltage = len(sweep.rows), sweep.column("VOLTAGE")
-    error = sweep.column("ERROR_BAR", "ERROR", "STD", "ST_DEV")
-    if "ST_DEV" in sweep.names:
+def _gates(sweep: _Sweep, loop: Loop, relative: float | None) -> dict[str, FloatArray]:
+    count, voltage, error = len(sweep.rows), sweep.column("VOLTAGE"), sweep.column(sweep.error_name)
+    if sweep.error_name == "ST_DEV":
         # terraTEM gives the scatter of single readings, not the error of their mean.
         error = error / math.sqrt(max(sweep.number("STACK_SIZE", 1), 1))
-    elif np.count_nonzero(error > np.abs(voltage)) > 0.8 * count:
-        error = np.abs(voltage) * error / 100
+    elif relative:
+        error = np.abs(voltage) * error * relative
     ramp = sweep.number("RAMP_TIME", 0)
     time = sweep.column("TIME") + sweep.number("TIME_DELAY", 0) - _filter_delay(sweep)
     if sweep.from_ramp_start:
         time -= ramp
     scale = _voltage_scale(sweep, loop)
-    return {
+    gates = {
         "time": time,
         "voltage": scale * voltage,
         "error": abs(scale) * error,
         "ramp": np.full(count, ramp or math.nan),
         "base_frequency": np.full(count, sweep.number("FREQUENCY")),
-        "use": sweep.column("QUALITY", "MASK", default=1),
+        "use": np.minimum(sweep.column("QUALITY", 1), sweep.column("MASK", 1)),
     }
+    return {key: values[np.isfinite(time)] for key, values in gates.items()}
 
 
 def _filter_delay(sweep: _Sweep) -> float:

@@ -7,13 +7,21 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ...base import InputError
+import numpy as np
+
+from ...base import InputError, Progress
+from ...base.arrays import FloatArray
+from ...base.nodata import is_dummy
+from ...base.units import LENGTH
 from ...em.tem.sounding import TemSounding
 from ..text.parsing import is_blank, parse_number
 
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "micro": 1e-6, "milli": 1e-3, "n": 1e-9, "p": 1e-12}
 _PREFIX = "(micro|milli|[munp]?)"
-_FOOT = 0.3048
+# Of gates that hold only noise, 3 % are this many times smaller than their error.
+_BEYOND_NOISE = 30.0
+# Hardly any decay is measured to within this many per cent, so less is a fraction.
+_FINEST_PERCENT = 0.2
 
 
 @dataclass(frozen=True)
@@ -72,7 +80,38 @@ def seconds_in(unit: str) -> float | None:
 
 
 def metres_in(unit: str) -> float:
-    return _FOOT if plain_unit(unit).startswith(("ft", "feet", "foot")) else 1.0
+    return LENGTH.factor(LENGTH.spelt(unit) or "m")
+
+
+def is_percent(text: str) -> bool:
+    """Whether a unit, or a heading such as ERROR_PCT, says per cent."""
+    return re.search(r"(?i)%|pct|per.?cent", text) is not None
+
+
+def are_relative(voltage: FloatArray, error: FloatArray) -> bool:
+    """Whether errors without a unit are too large to be in that of their voltages."""
+    known = (np.abs(voltage) > 0) & (error > 0)
+    if not known.any():
+        return False
+    size, ratio = np.abs(voltage[known]), error[known] / np.abs(voltage[known])
+    return bool(ratio[size.argmax()] > 1 or np.mean(ratio > _BEYOND_NOISE) > 0.25)
+
+
+def relative_unit(error: FloatArray, name: str, progress: Progress) -> float:
+    """What turns the relative errors of the file `name` into fractions, if it does not say."""
+    known = error[error > 0]
+    if known.size and known.max() <= 1 and np.median(known) < _FINEST_PERCENT:
+        progress.warn(
+            f"The relative errors of '{name}' are taken as fractions, such as 0.03 for 3 %; if "
+            "they are per cent, put % in their column's heading."
+        )
+        return 1.0
+    progress.note(f"The errors of '{name}' are taken as per cent of their voltages.")
+    return 0.01
+
+
+def without_dummies(values: FloatArray) -> FloatArray:
+    return np.where(is_dummy(values), np.nan, values)
 
 
 def numbers_in(cells: Sequence[str], name: str, line: int) -> list[float]:
@@ -105,7 +144,7 @@ def require_positive(value: float, what: str, name: str) -> float:
 
 def position(values: Sequence[float]) -> tuple[float, float, float]:
     """x, y and elevation. Instruments without a GPS write zeros, which are no position."""
-    x, y, elevation = [*values, math.nan, math.nan, math.nan][:3]
+    x, y, elevation = without_dummies(np.array([*values, *[math.nan] * 3][:3])).tolist()
     if x == 0 and y == 0:
         return math.nan, math.nan, elevation or math.nan
     return x, y, elevation

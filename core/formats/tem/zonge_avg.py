@@ -20,6 +20,7 @@ from .values import (
     require_width,
     seconds_in,
     voltage_unit,
+    without_dummies,
 )
 
 # The later form's keywords and columns, by the names that TEMAVG uses. Dots are dropped.
@@ -115,7 +116,7 @@ def _gates(text: str, name: str, progress: Progress) -> list[_Gate]:
 
 def _sounding(gates: list[_Gate]) -> TemSounding:
     def column(key: str, default: float = math.nan) -> Any:
-        return np.array([gate.number(key, default) for gate in gates])
+        return without_dummies(np.array([gate.number(key, default) for gate in gates]))
 
     first = gates[0]
     loop, turns = _loop(first)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from ....core.em.sites import joined
-from ....core.formats.mt.survey import read_soundings
+from ....core.formats.mt.survey import read_mt_files
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
+from ...layers.crs.frame import QgisSystem, wgs84
 from ...layers.domain.mt_sites import write_mt_sites
 from ...run import Run
 
@@ -57,11 +58,12 @@ class MtImport(Algorithm):
 
     def execute(self, run: Run) -> None:
         source = run.path(run.one_of("INPUT", "FILE"))
-        soundings = read_soundings(
-            source,
-            units=run.option("UNITS", _UNITS.values()),
-            conjugate=run.flag("CONJUGATE"),
-            progress=run.progress.part(0, 0.6),
+        soundings = read_mt_files(
+            [source],
+            run.option("UNITS", _UNITS.values()),
+            run.flag("CONJUGATE"),
+            lambda: QgisSystem(wgs84(), run.context.transformContext()),
+            run.progress.part(0, 0.6),
         )
         frequency = joined(soundings, "frequency")
         run.progress.note(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ....core.base import listed
@@ -71,6 +73,9 @@ class TemImport(Algorithm):
         if run.given("POSITIONS"):
             names = [each.name for file in files for each in file.soundings]
             crs = _place_by_name(run, names, crs, places)
+        rows = iter(places.T.tolist())
+        for file in files:
+            file.soundings[:] = [replace(s, x=x, y=y) for s, (x, y) in zip(file.soundings, rows)]
         soundings = merge_tem(files, progress=run.progress)
         if lost := [each.name for each, x in zip(soundings, places[0]) if np.isnan(x)]:
             run.progress.warn(

@@ -228,7 +228,7 @@ def test_several_sites_in_one_file():
     text += tables.replace("NFREQ", "SECTID=Q HX=9.1 NFREQ") + ">END"
     sites = parse_edi(text, MtFile("a.edi"))
     assert [each.name for each in sites] == ["P", "Q"]
-    assert_allclose([each.latitude for each in sites], [35.5, 35.51], atol=1e-5)
+    assert_allclose([each.latitude for each in sites], [35.5, 35.5100225], atol=1e-6)
 
 
 @pytest.mark.parametrize(

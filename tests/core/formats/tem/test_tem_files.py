@@ -8,6 +8,7 @@ from geoinv.core.base.errors import InputError
 from geoinv.core.em.tem.loop import Loop
 from geoinv.core.em.tem.sounding import gate_columns
 from geoinv.core.formats.tem.survey import merge_tem, read_tem
+from support.grid_files import zipped
 from support.progress import Recorder
 
 SWEEP = """/SWEEP_NUMBER: {}
@@ -215,3 +216,78 @@ def test_merged_files_have_distinct_names(tmp_path):
     log = Recorder()
     names = [each.name for each in merge_tem(read_tem(tmp_path), progress=log)]
     assert names == ["A", "A_2"] and "'A_2'" in log.warnings[0]
+
+
+def usf_with(voltage, error, heading="ERROR_BAR", more=""):
+    rows = "".join(f"{k}e-5, {v}, {e}\n" for k, (v, e) in enumerate(zip(voltage, error), 1))
+    return (
+        "//USF\n//DUMMY: 99999\n/ARRAY: CENTRAL LOOP TEM\n/LOOP_SIZE: 40, 40\n"
+        f"{more}/END\nTIME, VOLTAGE, {heading}\n{rows}/END\n"
+    )
+
+
+DECAY = np.geomspace(4e-5, 4e-9, 12)
+
+
+@pytest.mark.parametrize("dummy", ["99999", "9.99990e+04", "1.0000E+05", "-9999", "1e32", "*"])
+def test_usf_dummies_in_any_print_leave_the_per_cent_errors(tmp_path, dummy):
+    text = usf_with([*DECAY[:5], *[dummy] * 7], ["3.00"] * 5 + [dummy] * 7)
+    (sounding,) = read(tmp_path, "a.usf", text)
+    np.testing.assert_allclose(sounding.error, [*0.03 * DECAY[:5], *[np.nan] * 7])
+    assert sounding.use.tolist() == [True] * 5 + [False] * 7
+    assert np.isnan(sounding.voltage[5:]).all()
+
+
+@pytest.mark.parametrize(
+    ("scale", "error", "heading", "wanted"),
+    [
+        (1, np.full(12, 2e-7), "ERROR_BAR", np.full(12, 2e-7)),
+        (1, np.full(12, 0.03), "ERROR_BAR", 0.03 * DECAY),
+        (1, np.full(12, 0.1), "ERROR_%", 0.001 * DECAY),
+        (1e6, np.full(12, 3), "ERROR_BAR", 0.03 * DECAY),
+        (1e6, 0.05e6 * DECAY, "ERROR_BAR", 0.05 * DECAY),
+    ],
+)
+@pytest.mark.parametrize("name", ["a.usf", "a.csv"])
+def test_each_kind_of_error(tmp_path, scale, error, heading, wanted, name):
+    unit = "V/AM2" if scale == 1 else "uV/AM2"
+    text = usf_with(scale * DECAY, error, heading, f"/VOLTAGE_UNITS: {unit}\n")
+    if name == "a.csv":
+        text = text[text.index("TIME") : -5].replace("VOLTAGE", f"VOLTAGE ({unit})")
+    (sounding,) = read(tmp_path, name, text, loop_size=40)
+    np.testing.assert_allclose(sounding.error, wanted)
+
+
+def test_usf_in_feet_with_dummies_in_its_header_and_times(tmp_path):
+    more = "/LENGTH_UNITS: FT\n/LOCATION: 9.9999e4, 99999., 100\n"
+    (sounding,) = read(
+        tmp_path, "a.usf", usf_with(DECAY, DECAY, more=more).replace("12e-5", "99999")
+    )
+    assert (sounding.placed, len(sounding)) == (False, 11)
+    np.testing.assert_allclose([sounding.elevation, sounding.loop.length], [30.48, 12.192])
+
+
+@pytest.mark.parametrize(
+    ("heading", "good", "bad"),
+    [("use", "Yes", "no"), ("Rejected", "", "1"), ("skip", "FALSE", "TRUE")],
+)
+def test_tables_mark_bad_gates_either_way(tmp_path, heading, good, bad):
+    rows = "".join(f"{k}e-4,{9 - k}e-6,2000,{bad if k == 2 else good}\n" for k in range(1, 5))
+    (sounding,) = read(tmp_path, "a.csv", f"t,dbdt (T/s),current_mA,{heading}\n{rows}", loop_size=9)
+    assert sounding.use.tolist() == [True, False, True, True]
+    assert sounding.voltage[0] == pytest.approx(4e-6)
+
+
+def test_a_binary_temfast_file_is_to_be_exported(tmp_path):
+    (tmp_path / "a.TEM").write_bytes(b"\x01\x02P1" + np.arange(300, dtype="<f4").tobytes())
+    with pytest.raises(InputError, match=r"'a\.TEM'.*binary TEM-FAST.*export it as text"):
+        read_tem(tmp_path / "a.TEM")
+
+
+def test_an_archive_of_files_under_any_name(tmp_path):
+    members = {f"day {k}/data.{k:03}": text for k, text in enumerate(SAMPLES.values())}
+    (tmp_path / "a.zip").write_bytes(zipped(members | {"README.txt": "Hello"}))
+    log = Recorder()
+    soundings = merge_tem(read_tem(tmp_path / "a.zip", progress=log), progress=log)
+    assert [each.name for each in soundings] == ["A", "B", "P1", "150", "A_2"]
+    assert "one point ('A', 'B')" in log.warnings[0] and "'README.txt'" in log.notes[0]
