@@ -287,14 +287,11 @@ def _ground_to_map(
 ) -> FloatArray:
     """At each place, the 2 × 2 matrix that turns metres east and north into map units."""
     longitude, latitude = wrapped(longitude), np.clip(latitude, -89.9, 89.9)
-    radians = np.radians(latitude)
-    flattening_term = 1 - _ECCENTRICITY_SQUARED * np.sin(radians) ** 2
-    parallel = _EQUATORIAL_RADIUS * np.cos(radians) / np.sqrt(flattening_term)
-    meridian = _EQUATORIAL_RADIUS * (1 - _ECCENTRICITY_SQUARED) / flattening_term**1.5
+    parallel, meridian = metres_per_degree(latitude)
     # Stepping towards Greenwich never crosses the antimeridian.
     step = np.where(longitude > 0, -10.0, 10.0)
     here, east, north = (
         np.column_stack(wgs84.transform(longitude + dx, latitude + dy, target))
-        for dx, dy in ((0, 0), (np.degrees(step / parallel), 0), (0, np.degrees(step / meridian)))
+        for dx, dy in ((0, 0), (step / parallel, 0), (0, step / meridian))
     )
     return np.stack([east - here, north - here], axis=2) / step[:, None, None]
