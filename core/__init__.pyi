@@ -33,6 +33,7 @@ from .em.tem.inversion import invert_tem as invert_tem
 from .em.tem.loop import Loop as Loop
 from .em.tem.sounding import TemSounding as TemSounding
 from .formats.geotiff import read_geotiff as read_geotiff, write_geotiff as write_geotiff
+from .formats.gravimeter.survey import read_gravimeter as read_gravimeter
 from .formats.models.geotiff import (
     read_block_model as read_block_model,
     write_block_model as write_block_model,
@@ -66,6 +67,7 @@ from .gravity.reduction.nettleton import (
     density_zones as density_zones,
     nettleton_density as nettleton_density,
 )
+from .gravity.survey.adjustment import adjust_gravimeter as adjust_gravimeter
 from .meshes.draped import DrapedMesh as DrapedMesh
 from .models.block_model import BlockModel as BlockModel
 from .models.horizon import Crossing as Crossing, section_horizon as section_horizon

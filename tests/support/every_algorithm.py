@@ -7,6 +7,7 @@ from shapely.geometry import LineString, box
 
 from geoinv.core import Grid
 from support.files import save_grid, save_points, save_shapes
+from support.gravimeter_surveys import survey, write_table
 from support.qgis_app import run
 from support.released_python import write_decay
 
@@ -97,6 +98,7 @@ def required_inputs(example, folder):
         "densitysection": {**model, "PROFILE": line},
         "densityhorizon": {**model, "THRESHOLD": -50},
         "sectionhorizon": {"SECTION": section, "THRESHOLD": -50},
+        "gravimeter": {"INPUT": write_table(folder / "قرائت.csv", survey())},
         "importpoints": {"INPUT": table},
         "importgrid": {"INPUT": grid},
         "mtimport": {"INPUT": example / "edi"},

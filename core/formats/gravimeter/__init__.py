@@ -1,0 +1,1 @@
+"""Gravimeter dumps and tables of timed readings."""

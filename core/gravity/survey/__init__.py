@@ -1,0 +1,1 @@
+"""From the readings of a relative gravimeter to gravity at stations."""
