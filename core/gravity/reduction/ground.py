@@ -24,6 +24,8 @@ from .terrain import LOWEST_LAND, SEA_WATER_DENSITY
 _NOTABLE_GRAVITY = 1.0
 # That is estimated at this many cells, from as many of the DEM's edge.
 _SAMPLE = 2500
+# A shoreline alone does not put this fraction of the cells at exactly 0 m.
+_MAX_ZEROS = 0.05
 _NEIGHBOURS = np.ones((3, 3), bool)
 
 
@@ -77,10 +79,10 @@ def prepare_ground(dem: Grid, grid: Grid, sea: bool | None, progress: Progress) 
     rock = dem.filled()
     wet = _under_water(rock, grid, sea, progress)
     top = rock.with_values(np.where(wet, 0, rock.values)) if wet.any() else rock
-    if np.mean(area_means(rock, grid)[covered] == 0) > 0.05:
+    if sea is not False and np.mean(area_means(rock, grid)[covered] == 0) > _MAX_ZEROS:
         progress.warn(
             "Part of the DEM is flat at exactly 0 m; if that is sea, use a DEM with the sea floor, "
-            "or the water is not corrected for."
+            "and if not, set BELOW_SEA_LEVEL to dry land."
         )
     return Ground(rock, top, outline, covered)
 
