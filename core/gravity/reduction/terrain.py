@@ -134,10 +134,14 @@ def _has_sea(dem: Grid, height: FloatArray, sea: bool | None, progress: Progress
             "land; set 'DEM below sea level' (BELOW_SEA_LEVEL) to sea floor if it is under water."
         )
         return False
-    reason = "stations lie deeper than any dry land" if lowest < LOWEST_LAND else "no station does"
-    progress.note(
-        f"The DEM goes below sea level, and {reason}, so that ground is taken as sea floor."
-    )
+    if lowest < LOWEST_LAND:
+        progress.warn(
+            "Stations lie deeper than any dry land, so ground below sea level is taken as sea "
+            "floor; if their heights are the depth of water under a ship, use 0 instead, and if "
+            "not, confirm it with 'DEM below sea level' (BELOW_SEA_LEVEL)."
+        )
+    else:
+        progress.note("The DEM goes below sea level and no station does, so that is sea floor.")
     return True
 
 

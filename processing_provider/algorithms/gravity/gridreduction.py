@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ....core.base import naming
+from ....core.base import InputError, naming
 from ....core.base.arrays import FloatArray
 from ....core.gravity.reduction.gridded import (
     CRUST_THICKNESS,
@@ -119,6 +119,9 @@ class GridReduction(Algorithm):
     def execute(self, run: Run) -> None:
         layer, reading = read_gravity_grid(run), GridReading(run.choice("READING"))
         grid, dem = layer.grid, _dem_around(run, layer)
+        # The dialog starts with one layer in both.
+        if run.settings()["GRID"] == run.settings()["DEM"]:
+            raise InputError(f"'{layer.name}' is given as both gravity and DEM; choose two layers.")
         observed = reading in (GridReading.ABSOLUTE, GridReading.RELATIVE)
         with naming(layer.name):
             result = reduce_grid(

@@ -39,9 +39,13 @@ LEVEL_GROUND = {
     "flight over the sea": (-3000, 2500, {}, -3000 * (ROCK - WATER)),
     "flight over land": (800, 4000, {"on_ground": False}, 800 * ROCK),
     "mine": (800, -700, {"on_ground": False}, -700 * ROCK - 1500 * ROCK),
-    "sea floor": (-3000, -3000, {}, -3000 * (ROCK + WATER)),
-    "shelf floor": (-100, -100, {"sea": True}, -100 * (ROCK + WATER)),
-    "submarine": (-3000, -600, {"on_ground": False}, -600 * (ROCK + WATER) - 2400 * (ROCK - WATER)),
+    "sea floor": (-3000, -3000, {"sea": True}, -3000 * (ROCK + WATER)),
+    "submarine": (-3000, -600, {"on_ground": False, "sea": True}, -3000 * ROCK + 1800 * WATER),
+        -3000,
+        -600,
+        {"on_ground": False, "sea": True},
+        -600 * (ROCK + WATER) - 2400 * (ROCK - WATER),
+    ),
     "depression": (-100, -100, {"sea": False}, -100 * ROCK),
     "flight over a depression": (-100, 900, {"sea": False, "on_ground": False}, -100 * ROCK),
 }
@@ -64,9 +68,10 @@ def test_a_ship_over_a_gap_takes_the_nearest_depth():
     assert found == pytest.approx(-SLAB * 2000 * (ROCK - WATER)) and "does not fill" in warnings[0]
 
 
-def test_stations_on_a_shallow_floor_are_told_of_the_setting():
-    found, (warning,) = removed(at(0, -100), surface(lambda x, y: -100))
-    assert found == pytest.approx(-SLAB * 100 * ROCK) and "BELOW_SEA_LEVEL" in warning
+@pytest.mark.parametrize(("depth", "density"), [(100, ROCK), (3000, ROCK + WATER)])
+def test_stations_below_sea_level_are_told_of_the_setting(depth, density):
+    found, (warning,) = removed(at(0, -depth), surface(lambda x, y: -depth))
+    assert found == pytest.approx(-SLAB * depth * density) and "BELOW_SEA_LEVEL" in warning
 
 
 @pytest.mark.parametrize(("ground", "height"), [(-4000, 0), (-4000, 3000), (1500, 5000)])

@@ -120,8 +120,9 @@ def test_too_large_a_dem_is_averaged_and_cut(tmp_path, monkeypatch):
     assert bouguer == pytest.approx(-SLAB * ROCK * 700) and "too fine" in outcome.log
 
 
-def test_a_dem_of_another_place_is_refused(tmp_path):
+def test_the_grid_itself_or_a_dem_of_another_place_is_refused(tmp_path):
     grid = save_grid(tmp_path / "g.tif", placed(surface(lambda x, y: 0, 10)), ZONE)
+    assert "both" in refusal("gridreduction", GRID=grid, DEM=grid, OUTPUT=tmp_path / "out.tif")
     for north in (4_100_000, 6_000_000):
         dem = save_grid(tmp_path / "d.tif", Grid(np.ones((9, 9)), 500_000, north, 90, 90), ZONE)
         assert "CRS" in refusal("gridreduction", GRID=grid, DEM=dem, OUTPUT=tmp_path / "out.tif")
