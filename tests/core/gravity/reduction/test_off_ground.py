@@ -41,11 +41,6 @@ LEVEL_GROUND = {
     "mine": (800, -700, {"on_ground": False}, -700 * ROCK - 1500 * ROCK),
     "sea floor": (-3000, -3000, {"sea": True}, -3000 * (ROCK + WATER)),
     "submarine": (-3000, -600, {"on_ground": False, "sea": True}, -3000 * ROCK + 1800 * WATER),
-        -3000,
-        -600,
-        {"on_ground": False, "sea": True},
-        -600 * (ROCK + WATER) - 2400 * (ROCK - WATER),
-    ),
     "depression": (-100, -100, {"sea": False}, -100 * ROCK),
     "flight over a depression": (-100, 900, {"sea": False, "on_ground": False}, -100 * ROCK),
 }
