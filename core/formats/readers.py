@@ -21,7 +21,7 @@ from ..spatial.stations import Stations
 from .georeference import Georeference, proj_system, wkt
 from .geotiff import metric_grid, read_band
 from .grids.grid_file import GridFile, GridFormat, in_standard_unit
-from .grids.placement import place_grid, read_grid_file
+from .grids.placement import load_grid
 from .tables.coordinates import find_column
 from .tables.point_file import place_rows, read_point_file
 from .tables.table import TextTable, complete_rows
@@ -170,10 +170,15 @@ def read_grid(
     unit: str | None = None,
     dummy: float | None = None,
     band: int = 1,
+    variable: str | int = "",
+    x_column: str | int = "",
+    y_column: str | int = "",
     progress: Progress = DEFAULT_PROGRESS,
 ) -> tuple[Grid, Georeference]:
-    """Read a Geosoft, GXF, Surfer text or GeoTIFF grid, whatever the file is called.
+    """Read a Geosoft, GXF, Surfer text or GeoTIFF grid, or a table of a grid's nodes.
 
+    The format is told by content, and the file may be in a ZIP or gzip archive. A table whose rows
+    are not evenly spaced is refused.
     Coordinates are scaled to metres as by `read_geotiff`, and the same rasters are refused.
 
     Parameters
@@ -188,6 +193,10 @@ def read_grid(
         A value that means no data, besides the format's blanks and -9999 and its kin.
     band : int
         Of a GeoTIFF, counted from 1.
+    variable : str or int, optional
+        A table's column of values, by name or by number from 1 among such columns.
+    x_column, y_column : str or int, optional
+        A table's coordinates, as for `read_table`.
     progress : Progress, optional
 
     Returns
@@ -206,8 +215,9 @@ def read_grid(
         return read_band(path, band)
 
     path, given = Path(path), proj_system(crs)
-    cells = read_grid_file(path, read_other, progress)
-    cells, own = place_grid(path, cells, given, dummy, progress)
+    variable = str(variable or (band if band != 1 else ""))
+    columns = {"variable": variable, "x_column": str(x_column), "y_column": str(y_column)}
+    cells, own = load_grid(path, given, read_other, progress, dummy=dummy, **columns)
     cells = in_standard_unit(cells, path.name, GRAVITY.chosen(unit) if unit else "", progress)
     return metric_grid(path.name, cells, own, progress)
 

@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 from ...base import InputError
+from ...base.units import LENGTH
 from ...spatial.projection import datum_in
 from ..text.parsing import read_text
 from ..text.sidecars import MAX_SIDECAR_BYTES
@@ -18,6 +19,7 @@ _ZONES = {
     "NUTM": "UTM zone {}N",
     "SUTM": "UTM zone {}S",
 }
+_SURVEY_FOOT = 1200 / 3937
 
 
 class ErMapperHeader:
@@ -57,6 +59,15 @@ class ErMapperHeader:
             return f"{datum_in(datum)} / {_ZONES[zone[1]].format(int(zone[2]))}"
         return ""
 
-    def _value(self, key: str) -> str:
-        found = re.search(rf'(?im)^[ \t]*{key}[ \t]*=[ \t]*"?([^"\n]*)', self._text)
+    def metres_per_unit(self) -> float | None:
+        """That of the coordinates, unless it is the metre, which is written by default."""
+        space = re.search(r"(?is)CoordinateSpace\s+Begin.*?CoordinateSpace\s+End", self._text)
+        text = self._value("Units", space[0]) if space else ""
+        unit = LENGTH.spelt(text)
+        if unit in ("", "m"):
+            return None
+        return _SURVEY_FOOT if "SURVEY" in text.upper() else LENGTH.factor(unit)
+
+    def _value(self, key: str, block: str = "") -> str:
+        found = re.search(rf'(?im)^[ \t]*{key}[ \t]*=[ \t]*"?([^"\n]*)', block or self._text)
         return found[1].strip() if found else ""

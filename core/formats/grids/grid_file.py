@@ -15,6 +15,7 @@ from ...base import InputError, Progress, TooLargeError, require_memory
 from ...base.arrays import FloatArray
 from ...base.nodata import is_dummy
 from ...base.units import GRAVITY, dimension_of, to_standard
+from ..archives import first_bytes
 
 MAX_CELLS = 200_000_000
 # Reading, converting, styling and writing each hold a copy.
@@ -51,7 +52,8 @@ class GridFile:
 
     `crs` is an EPSG code, WKT, a PROJ string or a name from the EPSG registry, and `unit` that
     of the values; each is empty if the file does not say. `metres_per_unit` is that of the
-    coordinates, where the file gives it apart from its CRS.
+    coordinates, where the file gives it apart from its CRS. `unshifted_datum` names a local datum
+    whose shift to WGS 84 the file leaves out.
     """
 
     values: FloatArray
@@ -59,6 +61,7 @@ class GridFile:
     crs: str = ""
     unit: str = ""
     metres_per_unit: float | None = None
+    unshifted_datum: str = ""
 
     @property
     def rotated(self) -> bool:
@@ -114,6 +117,22 @@ def check_size(name: str, rows: int, columns: int) -> None:
     require_memory(float(_BYTES_PER_CELL * rows * columns), f"Reading {job}", remedy)
 
 
+def choose_layer(
+    name: str, titles: list[str], wanted: str, progress: Progress, usual: int = 0
+) -> int:
+    """The position of the band, variable or column that is `wanted`, by name or number from 1."""
+    listed = ", ".join(f"{n} {title}".strip() for n, title in enumerate(titles[:20], 1))
+    for position, title in enumerate(titles):
+        if (wanted.strip().lower() or str(usual + 1)) in (title.lower(), str(position + 1)):
+            if len(titles) > 1:
+                say = progress.note if wanted else progress.warn
+                say(
+                    f"'{name}' holds {len(titles)} grids ({listed}); number {position + 1} is read."
+                )
+            return position
+    raise InputError(f"'{name}' has no band or variable '{wanted}'; choose one of {listed}.")
+
+
 def blank_dummies(values: FloatArray, name: str, progress: Progress) -> None:
     """Set a raster's undeclared -9999 and their kin to NaN, with a warning."""
     dummies = is_dummy(values)
@@ -148,22 +167,30 @@ def grid_format(path: Path) -> GridFormat | None:
     return next((kind for kind, pattern in _TEXT.items() if re.search(pattern, start)), None)
 
 
+def may_be_table(path: Path) -> bool:
+    """Whether a file that `grid_format` does not know is text with rows of three cells or more."""
+    start = first_bytes(path, 65_536)
+    wide = start.startswith((b"\xff\xfe", b"\xfe\xff"))
+    # Without its zeros, UTF-16 reads as ASCII. Bytes past ASCII may be digits of another script.
+    start = start.decode("utf-16", "ignore").encode() if wide else start.replace(b"\x00", b"")
+    if re.search(rb"\A\W*<|[\x01-\x08]", start):
+        return False
+    cells = (re.split(rb"[ \t,;|]+|\xd8[\x8c\x9b]", line) for line in start.splitlines())
+    return any(sum(bool(re.search(rb"[\d\x80-\xff]", c)) for c in row) > 2 for row in cells)
+
+
 def not_a_grid(path: Path) -> InputError:
-    """Say what a file is that `grid_format` does not know."""
+    """Say what a file is that is neither a known grid nor a table."""
     if path.is_dir():
         return InputError(f"'{path.name}' is a folder; choose the grid file in it.")
-    with path.open("rb") as file:
-        start = file.read(4096)
+    start = first_bytes(path, 4096)
     if not start.strip():
         what = "it is empty; get a new copy of it"
-    elif start.startswith((b"PK\x03\x04", b"\x1f\x8b")):
-        what = "it is a ZIP or gzip archive; unpack it first"
     elif start.lstrip().startswith(b"<"):
         what = "it holds HTML or XML; choose the grid itself, or download it again"
-    elif b"\x00" not in start and re.search(rb"\d[\s,;]+-?\d.*[\r\n]", start):
-        what = "it seems to be a text table; use 'Import points', then grid the stations"
     else:
         what = "it is damaged or in another format; get a new copy, or add it as a raster layer"
     return InputError(
-        f"'{path.name}' is not a Geosoft, Surfer, GXF, ER Mapper or netCDF grid: {what}."
+        f"'{path.name}' is not a Geosoft, Surfer, GXF, ER Mapper or netCDF grid, nor a table of x, "
+        f"y and values: {what}."
     )

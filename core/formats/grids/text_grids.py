@@ -15,6 +15,7 @@ import numpy as np
 
 from ...base import DEFAULT_PROGRESS, Progress
 from ...base.arrays import FloatArray
+from ...base.units import LENGTH
 from ..text.parsing import check_last_value, parse_number, read_text
 from .grid_file import GridFile, check_size, cut_off, node_geotransform
 
@@ -33,12 +34,21 @@ _SENSES = {
 }
 _FIRST_DIGIT = 37
 # PROJ's name for each method of #MAP_PROJECTION, and for its parameters in the file's order.
+_NATURAL_ORIGIN, _TWO_PARALLELS = "lat_0 lon_0 k x_0 y_0", "lat_1 lat_2 lat_0 lon_0 x_0 y_0"
 _METHODS = {
     "geographic": ("longlat", ""),
-    "transverse mercator": ("tmerc", "lat_0 lon_0 k x_0 y_0"),
-    "lambert conic conformal (2sp)": ("lcc", "lat_1 lat_2 lat_0 lon_0 x_0 y_0"),
-    "*albers conic": ("aea", "lat_1 lat_2 lat_0 lon_0 x_0 y_0"),
+    "transverse mercator": ("tmerc", _NATURAL_ORIGIN),
+    "lambert conic conformal (1sp)": ("lcc", "lat_0,lat_1 lon_0 k_0 x_0 y_0"),
+    "lambert conic conformal (2sp)": ("lcc", _TWO_PARALLELS),
+    "mercator (1sp)": ("merc", _NATURAL_ORIGIN),
+    "mercator (2sp)": ("merc", "lat_ts lon_0 x_0 y_0"),
+    "oblique stereographic": ("sterea", _NATURAL_ORIGIN),
+    "new zealand map grid": ("nzmg", "lat_0 lon_0 x_0 y_0"),
+    "*albers conic": ("aea", _TWO_PARALLELS),
+    "*equidistant conic": ("eqdc", _TWO_PARALLELS),
 }
+# Datums on the ellipsoids of WGS 84 and GRS 1980 agree to a few metres.
+_GEOCENTRIC_RADIUS = 6378137
 # The US Geological Survey has labels of its own.
 _USGS_METHODS = {"lambert conformal": "lcc", "albers": "aea"}
 _USGS_PARAMETERS = {
@@ -102,7 +112,8 @@ def read_gxf(path: Path, *, progress: Progress = DEFAULT_PROGRESS) -> GridFile:
         node_geotransform(name, origin, spacing, header.number("ROTATION", 0.0)),
         _projection(header) or _usgs_projection(header),
         header.word("TRANSFORM", 2),
-        header.number("UNIT_LENGTH", 0.0, 1) or None,
+        _metres_per_unit(header),
+        "" if _datum_shift(header) else _local_datum(header),
     )
 
 
@@ -196,8 +207,34 @@ def _projection(header: _Header) -> str:
     labels = ["a", "e", "pm", *keys.split()]
     if not projection or len(numbers) < len(labels) or None in numbers:
         return title_text
-    terms = " ".join(f"+{label}={number!r}" for label, number in zip(labels, numbers))
-    return f"{title_text}\n+proj={projection} {terms}"
+    pairs = zip(labels, numbers)
+    terms = " ".join(f"+{key}={number!r}" for label, number in pairs for key in label.split(","))
+    return f"{title_text}\n+proj={projection} {terms}{_datum_shift(header)}"
+
+
+def _datum_shift(header: _Header) -> str:
+    """Three translations (m), three rotations (seconds) and a scale (ppm), as a term for PROJ.
+
+    Both turn the position vector. Where the EPSG registry turns the frame instead, as for "AGD66 to
+    WGS 84 (12)", Geosoft has already reversed the signs.
+    """
+    words = header.words("MAP_DATUM_TRANSFORM")
+    numbers = [parse_number(word) for word in words]
+    numbers = numbers[len(numbers) in (4, 8) :]
+    if len(numbers) not in (3, 7) or None in numbers:
+        return ""
+    return f" +towgs84={','.join(map(repr, numbers))}"
+
+
+def _local_datum(header: _Header) -> str:
+    name, radius, *_ = [*header.words("MAP_PROJECTION", 1), "", ""]
+    return name[:40] if parse_number(radius) not in (None, _GEOCENTRIC_RADIUS) else ""
+
+
+def _metres_per_unit(header: _Header) -> float | None:
+    """By the factor after the unit's name, or else by that name."""
+    unit = LENGTH.spelt(header.word("UNIT_LENGTH"))
+    return header.number("UNIT_LENGTH", LENGTH.factor(unit) if unit else 0.0, 1) or None
 
 
 def _usgs_projection(header: _Header) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....core.base.units import GRAVITY
 from ....core.formats.grids.grid_file import GridFile, in_standard_unit
-from ....core.formats.grids.placement import place_grid, read_grid_file
+from ....core.formats.grids.placement import load_grid
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
 from ...layers.crs.frame import given_crs
@@ -25,7 +25,11 @@ class ImportGrid(Algorithm):
     HELP = """
     Turns a contractor's or a survey agency's grid into an ordinary raster layer. It reads
     Geosoft, Surfer, GXF, ER Mapper, netCDF (also GMT's), GeoTIFF and Esri ASCII grids, and tells
-    them apart by their content, whatever the file is called.
+    them apart by their content, whatever the file is called. A ZIP or gzip archive may hold one
+    grid with its companions.
+
+    A table of x, y and values (CSV, XYZ, ICGEM's .gdf) is read too if its rows are evenly spaced
+    nodes, in any order. Absent nodes become nodata. For scattered stations, use 'Import points'.
 
     No value is resampled, and blanks become nodata. The CRS comes from the file, or from the
     .xml or .prj file beside it. If there is none, set it here: it is never guessed.
@@ -39,12 +43,14 @@ class ImportGrid(Algorithm):
     """
 
     def declare(self) -> list[p.Definition]:
+        column_tip = "Its name, or its number counted from 1. Empty means find it."
+        kinds = "*.grd *.GRD *.gxf *.ers *.ERS *.nc *.asc *.tif *.xyz *.csv *.gdf *.zip *.gz"
         return [
             p.file(
                 "INPUT",
                 "Grid file",
                 "Keep its companions (.xml, .prj, or ER Mapper's data file) in the same folder.",
-                file_filter="All files (*);;Grids (*.grd *.GRD *.gxf *.ers *.ERS *.nc *.asc *.tif)",
+                file_filter=f"All files (*);;Grids ({kinds})",
             ),
             p.crs(
                 "CRS",
@@ -60,8 +66,8 @@ class ImportGrid(Algorithm):
             *p.advanced(
                 p.text(
                     "VARIABLE",
-                    "Band or netCDF variable",
-                    "Its name or number, for a file with several grids. Empty means the first.",
+                    "Band, netCDF variable or column of values",
+                    "Its name or number, for a file with several grids; the log lists them.",
                     optional=True,
                 ),
                 p.optional_number(
@@ -69,6 +75,8 @@ class ImportGrid(Algorithm):
                     "Additional nodata value",
                     "The format's own blanks, and -9999 and its kin, always become nodata.",
                 ),
+                p.text("X_COLUMN", "X column of a table", column_tip, optional=True),
+                p.text("Y_COLUMN", "Y column of a table", column_tip, optional=True),
             ),
             p.raster_output("OUTPUT", "Imported grid", "The file's cells, as a raster layer."),
         ]
@@ -76,8 +84,16 @@ class ImportGrid(Algorithm):
     def execute(self, run: Run) -> None:
         path, reading = run.path("INPUT"), run.progress.part(0, 0.7)
         with_gdal = partial(read_with_gdal, wanted=run.text("VARIABLE"), progress=reading)
-        grid, dummy = read_grid_file(path, with_gdal, reading), run.optional_number("DUMMY")
-        grid, crs = place_grid(path, grid, given_crs(run), dummy, run.progress)
+        grid, crs = load_grid(
+            path,
+            given_crs(run),
+            with_gdal,
+            reading,
+            dummy=run.optional_number("DUMMY"),
+            variable=run.text("VARIABLE"),
+            x_column=run.text("X_COLUMN"),
+            y_column=run.text("Y_COLUMN"),
+        )
         grid = _converted(run, grid, path.name)
         values, unit = grid.values, grid.unit
         # Percentiles of a few million cells are as good as those of all.

@@ -23,6 +23,7 @@ from ....core.formats.grids.grid_file import (
     GridFile,
     GridFormat,
     check_size,
+    choose_layer,
     cut_off,
     node_geotransform,
 )
@@ -75,22 +76,9 @@ def _read_er_mapper(path: Path, wanted: str, progress: Progress) -> GridFile:
         size = gdal.GetDataTypeSize(_checked(dataset.GetRasterBand(1)).DataType) // 8
         header.check_data_file(cells, size)
         grid = _read_dataset(dataset, path.name, wanted, progress)
+    grid = replace(grid, metres_per_unit=header.metres_per_unit())
     # GDAL knows ER Mapper's names only where its dictionary of them is installed.
     return grid if grid.crs.startswith("PROJ") else replace(grid, crs=header.crs() or grid.crs)
-
-
-def _choose_layer(name: str, titles: list[str], wanted: str, progress: Progress) -> int:
-    """The position of the band or variable that is `wanted`, by name or by number from 1."""
-    listed = ", ".join(f"{n} {title}".strip() for n, title in enumerate(titles[:20], 1))
-    for position, title in enumerate(titles):
-        if wanted.strip().lower() in ("", title.lower(), str(position + 1)):
-            if len(titles) > 1:
-                say = progress.note if wanted else progress.warn
-                say(
-                    f"'{name}' holds {len(titles)} grids ({listed}); number {position + 1} is read."
-                )
-            return position
-    raise InputError(f"'{name}' has no band or variable '{wanted}'; choose one of {listed}.")
 
 
 def _read_dataset(dataset: gdal.Dataset, name: str, wanted: str, progress: Progress) -> GridFile:
@@ -102,7 +90,7 @@ def _read_dataset(dataset: gdal.Dataset, name: str, wanted: str, progress: Progr
             f"'{name}' does not say where its cells lie; ask for a georeferenced grid."
         )
     bands = [dataset.GetRasterBand(number + 1) for number in range(dataset.RasterCount)]
-    band = bands[_choose_layer(name, [each.GetDescription() for each in bands], wanted, progress)]
+    band = bands[choose_layer(name, [each.GetDescription() for each in bands], wanted, progress)]
     values = np.empty((rows, columns))
     step = max(_CELLS_PER_READ // columns, 1)
     for top in range(0, rows, step):
@@ -133,7 +121,7 @@ def _read_netcdf(path: Path, wanted: str, progress: Progress) -> GridFile:
                 f"'{path.name}' has no variable with two coordinate axes; if it holds scattered "
                 "points, export them as text and use 'Import points'."
             )
-        array = arrays[names[_choose_layer(path.name, names, wanted, progress)]]
+        array = arrays[names[choose_layer(path.name, names, wanted, progress)]]
         return _placed(array, arrays, path, progress)
 
 

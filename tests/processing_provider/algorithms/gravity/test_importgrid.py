@@ -3,7 +3,7 @@ import gzip
 import numpy as np
 import pytest
 import rasterio.shutil
-from pyproj import CRS, Transformer
+from pyproj import CRS, Proj, Transformer
 from qgis.core import QgsRasterLayer
 from scipy.io import netcdf_file
 
@@ -111,7 +111,7 @@ def test_a_cut_off_file_is_refused_by_name(tmp_path, kind, kept):
     [
         (b"", "empty"),
         (b"x,y,g\n1,2,3\n4,5,6\n", "Import points"),
-        (gzip.compress(files.geosoft()), "unpack"),
+        (gzip.compress(files.geosoft())[:-9], "cut-off"),
         (b"<html>Not found</html>", "HTML"),
         (files.geosoft_header(4, 2, 2, 1) + np.full(2, -1e32, "<f4").tobytes(), "blank"),
         (files.surfer_6()[:4] + b"\xff\x7f\xff\x7f" + files.surfer_6()[8:], "limit"),
@@ -237,3 +237,87 @@ def test_the_usgs_grid_lies_in_north_eastern_wyoming(tmp_path, reference_data):
     crs = CRS(raster.crs.to_wkt())
     x, y = Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True).transform(*raster.centres())
     assert x.min() > -105 and x.max() < -104.05 and y.min() > 44 and y.max() < 45
+
+
+def in_wgs84(crs, x, y):
+    return Transformer.from_crs(crs, 4326, always_xy=True).transform(x, y)
+
+
+MINE = """#MAP_PROJECTION
+"AGD66 / *Pit"
+AGD66,6378160,0.08182018,0
+"Transverse Mercator",0,147,1,4e5,8e6
+"""
+SHIFT = """#MAP_DATUM_TRANSFORM
+"AGD66 to WGS 84 (12)",-129.193,-41.212,130.73,0.246,0.374,0.329,-2.955
+"""
+
+
+def test_a_gxf_datum_shift_agrees_with_the_registrys(tmp_path):
+    path = save(tmp_path / "a.gxf", files.gxf(more=MINE + SHIFT))
+    raster, outcome = imported(tmp_path, path)
+    degrees = Proj("+proj=tmerc +lon_0=147 +x_0=4e5 +y_0=8e6 +ellps=aust_SA")(
+        *files.ORIGIN, inverse=True
+    )
+    # The registry's own version turns the frame, with rotations of the other sign.
+    north, east = Transformer.from_pipeline("AGD66 to WGS 84 (12)").transform(*degrees[::-1])
+    for crs in (raster.crs.to_wkt(), read_grid(path, progress=Recorder())[1].crs):
+        assert in_wgs84(crs, *files.ORIGIN) == pytest.approx((east, north), abs=1e-7)
+    assert not outcome.warnings
+
+
+def test_a_local_datum_without_a_shift_is_pointed_out(tmp_path):
+    _, outcome = imported(tmp_path, save(tmp_path / "a.gxf", files.gxf(more=MINE)))
+    assert "no shift from its datum, AGD66" in outcome.warnings[0]
+    named = MINE.replace("*Pit", "AMG zone 55")
+    assert "no shift" not in imported(tmp_path, save(tmp_path / "a", files.gxf(more=named)))[1].log
+
+
+@pytest.mark.parametrize(
+    ("code", "method"),
+    [
+        (24200, '"Lambert Conic Conformal (1SP)",18,-77,1,250000,150000'),
+        (3002, '"Mercator (1SP)",0,110,0.997,3900000,900000'),
+        (5641, '"Mercator (2SP)",-2,-43,5000000,10000000'),
+        (3844, '"Oblique Stereographic",46,25,0.99975,500000,500000'),
+        (27200, '"New Zealand Map Grid",-41,173,2510000,6023150'),
+    ],
+)
+def test_gxf_projections_by_their_parameters(tmp_path, code, method):
+    ellipsoid = CRS(code).ellipsoid
+    eccentricity = (1 - (ellipsoid.semi_minor_metre / ellipsoid.semi_major_metre) ** 2) ** 0.5
+    more = f'#MAP_PROJECTION\n"*Own"\nOwn,{ellipsoid.semi_major_metre},{eccentricity},0\n{method}\n'
+    raster, _ = imported(tmp_path, save(tmp_path / "a.gxf", files.gxf(more=more)))
+    west, south, east, north = CRS(code).area_of_use.bounds
+    middle = (west + east) / 2, (south + north) / 2
+    assert Proj(raster.crs.to_wkt())(*middle) == pytest.approx(Proj(code)(*middle), abs=0.01)
+
+
+def test_er_mapper_coordinates_in_feet(tmp_path):
+    header = files.er_mapper(tmp_path, corner=(1_500_000, 13_000_000))
+    save(header, header.read_text().replace("METERS", "FEET"))
+    assert imported(tmp_path, header)[0].geotransform[:2] == pytest.approx((457_200, 30.48))
+
+
+@pytest.mark.parametrize("kind", ["Geosoft", "ER Mapper header", "netCDF", "GeoTIFF"])
+def test_a_grid_in_an_archive_keeps_its_sidecars(tmp_path, kind):
+    (folder := tmp_path / "sent").mkdir()
+    WRITERS[kind](folder / "grid.grd")
+    save(folder / "grid.prj", CRS(32633).to_wkt("WKT1_ESRI"))
+    members = {f"a/{each.name}": each.read_bytes() for each in folder.glob("grid*")}
+    path = save(tmp_path / "a.zip", files.zipped(members | {"stations.csv": "1,2,3\n"}))
+    raster, _ = imported(tmp_path, path)
+    np.testing.assert_equal(raster.values, NODES[::-1])
+    assert raster.crs.to_epsg() == 32633
+
+
+def test_a_compressed_table_of_nodes_is_a_grid(tmp_path):
+    rows = [f"{y};{x};{NODES[j, i]}" for i, x in enumerate(EASTING) for j, y in enumerate(NORTHING)]
+    text = "\n".join(["H;R;Anomalie [mGal]", *rows, ""]).replace(".", ",")
+    path = save(tmp_path / "a.csv.gz", gzip.compress(text.encode()))
+    raster, outcome = imported(tmp_path, path, CRS="EPSG:32633", X_COLUMN="R", Y_COLUMN="1")
+    np.testing.assert_equal(raster.values, NODES[::-1])
+    assert raster.geotransform == NORTH_UP and not outcome.warnings
+    assert_a_script_agrees(path, raster, crs=32633, x_column="R", y_column=1)
+    with rasterio.open(outcome["OUTPUT"]) as dataset:
+        assert dataset.units == ("mGal",)
