@@ -4,8 +4,8 @@ import importlib
 import sys
 from pathlib import Path
 
-# The synthetic surveys of the tests serve here too.
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+# The synthetic surveys of the tests serve here too, and so do the tools that start QGIS.
+sys.path += [str(Path(__file__).parents[1] / folder) for folder in ("tests", "tools")]
 
 
 def main(names: list[str]) -> int:
