@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -33,6 +34,10 @@ class Destination:
     @property
     def is_geopackage(self) -> bool:
         return self.path.suffix.lower() == ".gpkg"
+
+    @property
+    def is_open(self) -> bool:
+        return self.path.is_file() and Path(f"{self.path}-wal").exists()
 
     @property
     def shares_file(self) -> bool:
@@ -76,12 +81,21 @@ def other_layers(outputs: Sequence[Destination]) -> list[str]:
     return [name for name in _held_layers(outputs[0]) if name.lower() not in ours]
 
 
+def changes_in_place(outputs: Sequence[Destination]) -> bool:
+    """So it is for a GeoPackage that is shared, or that is open with a write-ahead log."""
+    first = outputs[0]
+    named = any(each.table for each in outputs) or len(outputs) > 1
+    return first.is_geopackage and bool(named or first.is_open or other_layers(outputs))
+
+
 def announce(outputs: Sequence[Destination], progress: Progress) -> None:
     """Say what will happen to the layers in the one file of `outputs`, or refuse to lose them."""
     first, others = outputs[0], other_layers(outputs)
     path, held = first.path, _held_layers(first)
-    if not first.is_geopackage and first.shares_file and Path(f"{path}-wal").exists():
+    if not first.is_geopackage and first.shares_file and first.is_open:
         raise InputError(f"'{path.name}' is open; close it, or choose a GeoPackage.")
+    if held and changes_in_place(outputs) and not os.access(path, os.W_OK):
+        raise InputError(f"'{path}' is read-only; choose another file.")
     if not others:
         return
     workbook = path.suffix.lower() in _WORKBOOKS

@@ -19,7 +19,14 @@ from qgis.core import (
 from ..core.base import InputError, Progress
 from ..core.formats.staging import Staging, replacing, require_room, write_error, writing
 from .compat import is_null
-from .destinations import Destination, announce, is_database, named_layer, other_layers
+from .destinations import (
+    Destination,
+    announce,
+    changes_in_place,
+    is_database,
+    named_layer,
+    other_layers,
+)
 
 Inputs = list[tuple[Path, "str | None"]]
 
@@ -91,15 +98,12 @@ class Outputs:
             for names in self._by_file(self._staged):
                 outputs = [self.files[name] for name in names]
                 stagings = [self._staged[name] for name in names]
-                layers = [(each.layer, file.path) for each, file in zip(outputs, stagings)]
-                if outputs[0].is_geopackage and _must_stay(outputs):
+                if changes_in_place(outputs):
+                    layers = [(each.layer, file.path) for each, file in zip(outputs, stagings)]
                     transactions.enter_context(merging(outputs[0].path, layers, progress))
-                    continue
-                if outputs[0].is_geopackage and len(layers) > 1:
-                    with merging(stagings[-1].path, layers[:-1], progress):
-                        pass
-                stagings[-1].sync()
-                moving.append(stagings[-1])
+                else:  # The last version of a workbook holds the sheets of the earlier ones.
+                    stagings[-1].sync()
+                    moving.append(stagings[-1])
             renames.enter_context(replacing(moving))
             for step in self._deferred:
                 step()
@@ -192,9 +196,3 @@ def _try_writing(path: Path) -> None:
             require_room(staging.path.with_name("trial"), 1)
     finally:
         staging.discard()
-
-
-def _must_stay(outputs: list[Destination]) -> bool:
-    """A GeoPackage is changed in place if it holds other layers, or is open with its log."""
-    path = outputs[0].path
-    return bool(other_layers(outputs)) or (path.is_file() and Path(f"{path}-wal").exists())

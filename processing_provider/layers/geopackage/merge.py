@@ -7,13 +7,13 @@ layers that are open would go on reading, and saving their edits to, a file that
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
 
 from ....core.base import Progress
-from ....core.formats.staging import require_room
+from ....core.formats.staging import require_room, writing
 from .database import (
     Database,
     column_names,
@@ -48,20 +48,45 @@ _BATCH = 20_000
 
 @contextmanager
 def merging(path: Path, layers: Sequence[tuple[str, Path]], progress: Progress) -> Iterator[None]:
-    """Add or replace `layers`, each from its own file, and commit if the body succeeds."""
-    with opened(path) as target:
-        # For the rows and their journal. A rollback restores every layer, but not unused pages.
-        require_room(path, 2 * sum(file.stat().st_size for _, file in layers))
-        target.executescript("PRAGMA secure_delete = OFF; BEGIN EXCLUSIVE")
-        for name, file in layers:
-            _drop_layer(target, name)
-            with opened(file, staged=True) as source:
-                _agree_on_crs(source, target)
-                _avoid_taken_keys(source, target)
-            with opened(file) as source:
-                _copy_tables(source, target, progress)
-        yield
-        target.commit()
+    """Add or replace `layers`, each from its own file, and commit if the body succeeds.
+
+    Runs that share a file take turns, even if it is new.
+    """
+    new = not path.exists()
+    try:
+        with writing(path):
+            if new:
+                path.touch()  # SQLite would not let the folder's group write to it.
+            # For the rows and their journal. A rollback restores every layer, but not unused pages.
+            require_room(path, 2 * sum(file.stat().st_size for _, file in layers))
+        with opened(path) as target:
+            target.executescript("PRAGMA secure_delete = OFF; BEGIN EXCLUSIVE")
+            for name, file in layers:
+                _drop_layer(target, name)
+                with opened(file, staged=True) as source:
+                    _reconcile(source, target)
+                with opened(file) as source:
+                    _copy_tables(source, target, progress)
+            # Opened by its name alone, a file gives the table that it lists first.
+            target.execute(
+                "UPDATE gpkg_contents SET rowid = (SELECT max(rowid) + 1 FROM gpkg_contents) "
+                "WHERE table_name = 'layer_styles'"
+            )
+            yield
+            target.commit()
+    finally:
+        with suppress(OSError):
+            if new and not path.stat().st_size:
+                path.unlink()
+
+
+def _reconcile(source: Database, target: Database) -> None:
+    if _SYSTEMS in tables(target):
+        _agree_on_crs(source, target)
+        _avoid_taken_keys(source, target)
+    else:
+        for mark in ("application_id", "user_version"):
+            target.execute(f"PRAGMA {mark} = {source.execute(f'PRAGMA {mark}').fetchone()[0]}")
 
 
 def _drop_layer(database: Database, layer: str) -> None:
@@ -154,8 +179,8 @@ def _copy_tables(source: Database, target: Database, progress: Progress) -> None
         if table not in present:
             target.execute(statement)
         if is_index:
-            query = sql("SELECT * FROM {} ORDER BY id", table)
-            rows = np.fromiter(source.execute(query), [("id", "i8"), *zip("abcd", "dddd")])
+            cursor = source.execute(sql("SELECT * FROM {}", table))
+            rows = np.sort(np.fromiter(cursor, [("id", "i8"), *zip("abcd", "dddd")]), order="id")
             fill_index(target, table, rows["id"], np.column_stack([rows[each] for each in "abcd"]))
         elif kind == "table":
             names = column_names(source, table)

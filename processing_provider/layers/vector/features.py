@@ -18,7 +18,7 @@ from ..crs.frame import Crs
 
 Column = NDArray[Any]
 
-_PLAIN = {bool, int, float, str, type(None)}
+PLAIN_TYPES = {bool, int, float, str, type(None)}
 _BATCH = 2000
 
 
@@ -92,7 +92,7 @@ def attribute_columns(
         cells = list(zip(*(each.attributes() for each in features[start : start + _BATCH])))
         for column, index in zip(columns, indices):
             values: Any = cells[index]
-            if not _PLAIN.issuperset(map(type, values)):
+            if not PLAIN_TYPES.issuperset(map(type, values)):
                 values = np.fromiter((None if is_null(v) else v for v in values), object)
             column[start : start + _BATCH] = values
     return columns
@@ -101,13 +101,20 @@ def attribute_columns(
 def geometries_of(features: Sequence[QgsFeature], wkb_type: Any) -> Sequence[QgsGeometry] | None:
     if wkb_type == QgsWkbTypes.Type.NoGeometry:
         return None
-    if wkb_type == QgsWkbTypes.Type.Point:
-        # Well-known binary: the byte order and type, then x and y. A layer may hold other types.
-        missing = bytes(5) + np.full(2, np.nan).tobytes()
-        blobs = [each.geometry().asWkb().data() or missing for each in features]
-        if set(map(len, blobs)) == {len(missing)}:
-            return Points(np.frombuffer(b"".join(blobs), "V5, 2f8")["f1"])
-    return [each.geometry() for each in features]
+    xy = flat_points(features) if wkb_type == QgsWkbTypes.Type.Point else None
+    return [each.geometry() for each in features] if xy is None else Points(xy)
+
+
+def flat_points(features: Sequence[QgsFeature]) -> FloatArray | None:
+    """Each x and y, or NaN without a geometry; None unless all are single points in 2D."""
+    # Well-known binary: five bytes for the order and the type, then x and y.
+    missing = bytes(5) + np.full(2, np.nan).tobytes()
+    blobs = []
+    for feature in features:
+        blobs.append(feature.geometry().asWkb().data() or missing)
+        if len(blobs[-1]) != len(missing):
+            return None
+    return np.frombuffer(b"".join(blobs), "V5, (2,)f8")["f1"].copy()
 
 
 def _typed(column: Any) -> tuple[type, Column]:
@@ -126,7 +133,7 @@ def _typed(column: Any) -> tuple[type, Column]:
 
 
 def _is_plain(column: Column) -> bool:
-    return column.dtype != object or _PLAIN.issuperset(map(type, column))
+    return column.dtype != object or PLAIN_TYPES.issuperset(map(type, column))
 
 
 def _with_nulls(column: Column) -> list[Any]:

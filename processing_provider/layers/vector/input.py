@@ -28,6 +28,7 @@ from ...compat import is_null
 from ...run import Run
 from ..crs.frame import Crs, MetricFrame, choose_frame
 from ..crs.private import private_crs
+from .features import PLAIN_TYPES, flat_points
 
 _NAME_FIELDS = ("site", "sounding", "station", "name")
 _KEY_FIELDS = ("fid", "ogc_fid", "objectid", "oid", "gid", "id")
@@ -63,7 +64,9 @@ class Table:
             lack = f"has no field '{field}'" if field else "needs a field"
             names = ", ".join(self.fields.names()[:12])
             raise InputError(f"'{self.name}' {lack}; choose one of its fields ({names}).")
-        values = (feature[index] for feature in self.features)
+        values = [feature.attribute(index) for feature in self.features]
+        if PLAIN_TYPES.issuperset(map(type, values)):
+            return values
         return [None if is_null(value) else value for value in values]
 
     def texts(self, field: str) -> list[str]:
@@ -91,7 +94,10 @@ class Table:
                 f"The field '{field}' of '{self.name}' is a key, which only numbers the "
                 "features; choose a field of measurements."
             )
-        numbers = np.array([self._number(field, value) for value in self.values(field)], float)
+        values = self.values(field)
+        if not {float, int, type(None)}.issuperset(map(type, values)):
+            values = [self._number(field, value) for value in values]
+        numbers = np.array(values, float)
         numbers[np.isinf(numbers) | (dummies & is_dummy(numbers))] = np.nan
         return numbers
 
@@ -104,7 +110,8 @@ class Table:
         return columns
 
     def select(self, which: BoolArray | IntArray) -> Table:
-        return replace(self, features=[self.features[i] for i in np.arange(len(self))[which]])
+        rows = np.arange(len(self))[which].tolist()
+        return replace(self, features=[self.features[row] for row in rows])
 
     def _number(self, field: str, value: Any) -> float:
         if value is None or (isinstance(value, str) and is_blank(value)):
@@ -226,25 +233,33 @@ def read_points(run: Run, parameter: str, frame: MetricFrame | None = None) -> P
     table = read_table(run, parameter)
     if QgsWkbTypes.geometryType(table.wkb_type) != QgsWkbTypes.GeometryType.PointGeometry:
         raise InputError(f"'{table.name}' has no points; choose a point layer.")
-    rows, coordinates, placed = [], [], 0
+    rows, xy = _vertices(table, run.progress)
+    known = (np.abs(xy) < 1e30).all(axis=1)
+    rows, (x, y) = rows[known], xy[known].T
+    if not rows.size:
+        raise InputError(f"No feature of '{table.name}' has a position; check its coordinates.")
+    if unplaced := len(table) - np.unique(rows).size:
+        run.progress.warn(
+            f"{unplaced:,} features of '{table.name}' have no position and are left out."
+        )
+    frame = choose_frame(run, table.name, table.crs, x, y, frame)
+    return PointLayer(table.select(rows), frame, *frame.to_frame(x, y, table.crs))
+
+
+def _vertices(table: Table, progress: Progress) -> tuple[IntArray, FloatArray]:
+    """The row of each point, and its x and y. A multipoint has several."""
+    xy = flat_points(table.features)
+    if xy is not None:
+        return np.arange(len(table)), xy
+    rows, places = [], []
     for row, feature in enumerate(table.features):
         geometry = feature.geometry()
-        places = [(point.x(), point.y()) for point in geometry.vertices()]
-        places = [(x, y) for x, y in places if abs(x) < 1e30 and abs(y) < 1e30]
-        rows += [row] * len(places)
-        coordinates += places
-        placed += bool(places)
+        for point in geometry.vertices():
+            rows.append(row)
+            places.append((point.x(), point.y()))
         if row % 5000 == 0:
-            run.progress.check()
-    if not rows:
-        raise InputError(f"No feature of '{table.name}' has a position; check its coordinates.")
-    if placed < len(table):
-        run.progress.warn(
-            f"{len(table) - placed:,} features of '{table.name}' have no position and are left out."
-        )
-    x, y = np.array(coordinates).T
-    frame = choose_frame(run, table.name, table.crs, x, y, frame)
-    return PointLayer(table.select(np.array(rows)), frame, *frame.to_frame(x, y, table.crs))
+            progress.check()
+    return np.array(rows, int), np.reshape(places, (-1, 2))
 
 
 def row_positions(

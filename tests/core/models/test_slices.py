@@ -19,6 +19,7 @@ from geoinv.core.models.slices import (
 )
 from geoinv.core.spatial.grid import Grid
 from geoinv.core.spatial.profile import ProfileLine
+from support.full_disk import sweep
 from support.progress import Recorder
 
 CELLS = Grid.blank((8, 10), 1000, 5400, 100, 50)
@@ -167,6 +168,12 @@ def test_ubc_files_hold_each_block_of_a_flat_model(tmp_path):
     x, y, z, values = read_ubc(tmp_path, linear_model(0))
     assert values.size == MODEL.density.size
     assert values == pytest.approx((density(x, y, z) - 2100) / 1000, abs=1e-6)
+
+
+@pytest.mark.parametrize("write", [write_ubc_mesh, write_ubc_model])
+def test_ubc_files_are_whole_or_unchanged(tmp_path, write):
+    write(tmp_path / "file", MODEL)
+    sweep(tmp_path, lambda: write(tmp_path / "file", MODEL), InputError)
 
 
 def test_ubc_files_keep_the_unit_of_a_resistivity(tmp_path):

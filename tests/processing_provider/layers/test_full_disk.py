@@ -69,6 +69,13 @@ def test_a_layer_among_others(tmp_path, inputs):
     assert QgsVectorLayer(f"{path}|layername=out").featureCount() == 900
 
 
+def test_a_named_layer_in_a_new_file(tmp_path, inputs):
+    path = tmp_path / "new.gpkg"
+    parameters = {"STATIONS": inputs / "in.shp", "FIELD": "g", "OUTPUT": f"{path}|layername=a"}
+    sweep(tmp_path, lambda: run(double_stations(), **parameters), QgsProcessingException)
+    np.testing.assert_allclose(load_features(path)["double"], 2 * RANDOM[2], atol=1e-9)
+
+
 def test_a_report_that_does_not_fit_holds_back_the_raster_that_does(tmp_path, inputs):
     raster, report = tmp_path / "out.tif", tmp_path / "report.html"
     raster.write_text("precious")

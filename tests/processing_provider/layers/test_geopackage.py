@@ -1,5 +1,6 @@
 """What SQLite writes for us is read back by GDAL, and checked by its validator."""
 
+import os
 import sqlite3
 from contextlib import closing
 
@@ -46,8 +47,12 @@ class Scatter(Algorithm):
 
     def execute(self, run):
         for name in "AB":
-            points, crs = point_geometries(self.xy.T), QgsCoordinateReferenceSystem(self.crs)
-            write_features(run, name, points, "Point", crs, self.columns, name, plain("#123456"))
+            points, crs = (
+                point_geometries(self.xy.reshape(-1, 2).T),
+                QgsCoordinateReferenceSystem(self.crs),
+            )
+            shape = (points, "Point") if self.xy.size else (None, "NoGeometry")
+            write_features(run, name, *shape, crs, self.columns, name, plain("#123456"))
 
 
 def scatter(xy=((1, 2), (3, 4)), crs=UTM, **columns):
@@ -261,3 +266,23 @@ def test_the_sheets_of_a_workbook_are_not_lost_unannounced(tmp_path):
     before = book.read_bytes()
     assert "'notes', which would be lost" in refusal(scatter(), A=book)
     assert book.read_bytes() == before and list(load_features(book)["n"]) == [0, 1]
+
+
+@pytest.mark.parametrize("xy", [[(1, 2), (3, 4)], []], ids=["points", "table"])
+def test_a_result_that_is_loaded_can_be_made_again(tmp_path, xy):
+    held = []
+    for name in ("first", "second"):
+        held.append(
+            QgsVectorLayer(run(scatter(xy, **{name: [1, 2]}), A=tmp_path / "out.gpkg")["A"])
+        )
+        assert [each[name] for each in held[-1].getFeatures()] == [1, 2]
+
+
+@pytest.mark.parametrize("named", [False, True])
+def test_a_new_file_obeys_the_umask(tmp_path, named):
+    path, before = tmp_path / "out.gpkg", os.umask(0o007)
+    try:
+        run(scatter(), A=table(path, "a") if named else path)
+    finally:
+        os.umask(before)
+    assert path.stat().st_mode & 0o777 == 0o660
