@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ..base import DEFAULT_PROGRESS, InputError, Progress
 from ..base.arrays import FloatArray
-from ..base.units import GRAVITY
+from ..base.units import GRAVITY, LENGTH, Dimension, to_standard
 from ..em.mt.sounding import Sounding
 from ..spatial.grid import Grid
 from ..spatial.projection import WGS84, check_crs, choose_frame, unset_positions
@@ -22,8 +22,9 @@ from .georeference import Georeference, proj_system, wkt
 from .geotiff import metric_grid, read_band
 from .grids.grid_file import GridFile, GridFormat, in_standard_unit
 from .grids.placement import load_grid
-from .tables.coordinates import find_column
-from .tables.point_file import place_rows, read_point_file
+from .tables.axes import find_column
+from .tables.layout import GivenLayout
+from .tables.point_file import place_rows, read_point_file, table_file
 from .tables.table import TextTable, complete_rows
 
 
@@ -42,6 +43,8 @@ class PointTable:
     columns : dict of ndarray
         By name. Decimals have NaN for a missing value; whole numbers and text are objects, with
         None.
+    units : dict of str
+        The unit of each column for which the file declares one. `columns` and `numbers` keep it.
     """
 
     _table: TextTable
@@ -52,6 +55,10 @@ class PointTable:
     @property
     def columns(self) -> dict[str, NDArray[Any]]:
         return self._table.columns
+
+    @property
+    def units(self) -> dict[str, str]:
+        return dict(self._table.units)
 
     def numbers(self, column: str | int) -> FloatArray:
         """A column as floats.
@@ -93,6 +100,9 @@ class PointTable:
     ) -> tuple[Stations, Georeference]:
         """Make stations, in metres, of the rows that have a number in each column asked for.
 
+        A unit that the file declares for a column, or that its name holds, is converted to mGal
+        or to metres.
+
         Parameters
         ----------
         values : str or int
@@ -117,8 +127,21 @@ class PointTable:
         titles = {role: str(each) for role, each in roles.items() if each is not None}
         columns = [(title, self.numbers(title)) for title in titles.values()]
         used = complete_rows(self._table.name, columns, progress)
-        known = {role: column[used] for role, (_, column) in zip(titles, columns)}
+        known = {}
+        for role, (title, column) in zip(titles, columns):
+            dimensions = (LENGTH,) if role == "elevation" else (GRAVITY, LENGTH)
+            dimension, unit = self._unit(title, dimensions)
+            if role == "error" and not unit:
+                dimension, unit = self._unit(titles["values"], dimensions)
+            subject = f"The column '{title}' of '{self._table.name}'"
+            known[role] = to_standard(column[used], dimension, subject, progress, declared=unit)
         return Stations(*like.to_metres(self.x[used], self.y[used], self.crs), **known), like
+
+    def _unit(self, column: str, dimensions: Sequence[Dimension]) -> tuple[Dimension, str]:
+        name = find_column(self._table, column)
+        found = [(each, each.spelt(self.units.get(name, ""))) for each in dimensions]
+        found += [(each, each.in_name(name)) for each in dimensions]
+        return next((each for each in found if each[1]), found[0])
 
 
 def read_table(
@@ -130,11 +153,15 @@ def read_table(
     coordinate_factor: float | None = None,
     dummy: float | None = None,
     encoding: str = "",
+    header_row: int | None = None,
+    separator: str = "",
+    widths: str = "",
     progress: Progress = DEFAULT_PROGRESS,
 ) -> PointTable:
-    """Read a table of points: delimited text, Geosoft XYZ or ASEG-GDF2.
+    """Read a table of points: delimited or fixed-width text, Geosoft XYZ or ASEG-GDF2.
 
     The encoding, separator, decimal mark, header and coordinate columns are found from the file.
+    It may be the one table in a ZIP or gzip archive. Only the plugin reads spreadsheets.
 
     Parameters
     ----------
@@ -143,13 +170,21 @@ def read_table(
         Of the coordinates; degrees are projected to it. By default the one that the file states,
         or WGS 84 for longitudes and latitudes. A projected CRS is never guessed.
     x_column, y_column : str or int, optional
-        By name, or by number from 1. `x_column` alone gives a profile along y = 0.
+        By name, or by number from 1. `x_column` alone gives a profile along y = 0. Either may
+        list degrees, minutes, seconds and hemisphere ("5, 6, 7, EW"), force a hemisphere ("lon W")
+        or the other sign ("-x"), name a packing ("lat DDMM"), or forbid all additions ("lon only").
     coordinate_factor : float, optional
         Multiplies the coordinates. Columns that are labelled km are converted without it.
     dummy : float, optional
         A value that means no data, besides -9999 and its kin.
     encoding : str, optional
         A code page such as "cp1256", if the guess garbles the names.
+    header_row : int, optional
+        The line, from 1, that names the columns; 0 if none does.
+    separator : str, optional
+        One character, or "tab" or "space".
+    widths : str, optional
+        Of fixed columns, as "8, 3, 4.2" or "A8, F3.0, F4.2"; 4.2 implies two decimals.
     progress : Progress, optional
 
     Returns
@@ -157,9 +192,13 @@ def read_table(
     PointTable
     """
     path, given = Path(path), proj_system(crs)
-    table = read_point_file(path, encoding=encoding, dummy=dummy, progress=progress)
+    layout = GivenLayout(header_row, separator, widths)
     columns = {"x_column": str(x_column), "y_column": str(y_column)}
-    rows = place_rows(path, table, given, progress, **columns, factor=coordinate_factor)
+    with table_file(path, progress) as path:
+        table = read_point_file(
+            path, encoding=encoding, dummy=dummy, layout=layout, progress=progress
+        )
+        rows = place_rows(path, table, given, progress, **columns, factor=coordinate_factor)
     return PointTable(rows.table, rows.x, rows.y, wkt(rows.crs))
 
 

@@ -27,24 +27,43 @@ RASTER_TOLERANCE = 0.01
 _MAX_DISTORTION = 0.1
 # Surveys often reach into the next zone.
 _MARGIN_DEGREES = 5.0
-# The EPSG registry's names of the geographic CRSs that column names and file headers mention.
+# The EPSG registry's names of the geographic CRSs that column names and file headers mention, with
+# their spellings. Those of one group differ by a few metres at most.
 _DATUMS = (
-    "WGS 84",
-    "WGS 72",
-    "NAD27",
-    "NAD83",
-    "GDA94",
-    "GDA2020",
-    "AGD66",
-    "AGD84",
-    "ED50",
-    "ETRS89",
-    "OSGB36",
-    "NZGD49",
-    "NZGD2000",
-    "SAD69",
-    "SIRGAS 2000",
+    {
+        "NAD83": "(?:nad|north american(?: datum)?(?: of)?) (?:19)?83",
+        "GDA94": "(?:gda|mga|geocentric datum of australia) (?:19)?94",
+        "GDA2020": "(?:gda|mga) 2020",
+        "ETRS89": "etrs (?:19)?89",
+        "NZGD2000": "nzgd 2000",
+        "SIRGAS 2000": "sirgas(?: 2000)?",
+        "JGD2000": "jgd 2000",
+        "JGD2011": "jgd 2011",
+        "Hartebeesthoek94": "hartebeesthoek(?: 94)?",
+        "China Geodetic Coordinate System 2000": "(?:cgcs|china geodetic coordinate system) 2000",
+        "WGS 84": "(?:wgs|world geodetic system) (?:19)?84",
+    },
+    {
+        "AGD66": "(?:agd|amg|australian geodetic datum) (?:19)?66",
+        "AGD84": "(?:agd|amg|australian geodetic datum) (?:19)?84",
+    },
+    {"NAD27": "(?:nad|north american(?: datum)?(?: of)?) (?:19)?27"},
+    {"WGS 72": "wgs (?:19)?72"},
+    {"ED50": "(?:ed|european(?: datum)?) (?:19)?50"},
+    {"OSGB36": "osgb (?:19)?36"},
+    {"NZGD49": "nzgd (?:19)?49"},
+    {"SAD69": "sad (?:19)?69"},
+    {"PSAD56": "psad (?:19)?56"},
+    {"Pulkovo 1942": "(?:pulkovo|sk|ск|пулково) (?:19)?42"},
+    {"Beijing 1954": "beijing (?:19)?54"},
+    {"Xian 1980": "xi an (?:19)?80"},
+    {"Arc 1950": "arc 1950"},
+    {"Arc 1960": "arc 1960"},
+    {"DHDN": "dhdn"},
 )
+# Names may be joined, as in latNAD27 and XED50, but "measured 50" names no datum.
+_WORD_START = r"(?:(?<![^\W\d_])|(?<=lat|lon|utm)|(?<=\b[xyen])|(?<=long)|(?<=tude))"
+_GAP = r"[\W_]?"
 _EQUATORIAL_RADIUS = 6378137.0
 _ECCENTRICITY_SQUARED = 6.69437999014e-3
 
@@ -111,9 +130,24 @@ class CoordinateSystem(ABC):
 
 
 def datum_in(text: str) -> str:
-    """The registry's name of the datum that `text` mentions, or an empty string."""
-    letters = re.sub(r"[\W_]", "", text.lower())
-    return next((name for name in _DATUMS if name.replace(" ", "").lower() in letters), "")
+    """The registry's name of the first datum that `text` mentions, or an empty string."""
+    found = (
+        (re.search(rf"(?i){_WORD_START}{form.replace(' ', _GAP)}(?!\d)", text), name)
+        for group in _DATUMS
+        for name, form in group.items()
+    )
+    return min(((match.start(), name) for match, name in found if match), default=(0, ""))[1]
+
+
+def datums_differ(one: str, other: str) -> bool:
+    """Whether two datums that `datum_in` knows put a place more than a few metres apart."""
+    return sum(one in group or other in group for group in _DATUMS) > 1
+
+
+def zone_in(text: str) -> int:
+    """The UTM zone that `text` mentions, as in "zone 11N", X_UTM11 or MGA54; else 0."""
+    found = re.findall(r"(?i)(?:utm|mga|amg|zon[ea]|(?<![a-z])z(?=\d\d))[\W_]{0,2}(\d+)", text)
+    return next((int(zone) for zone in found if len(zone) < 3 and 1 <= int(zone) <= 60), 0)
 
 
 def choose_crs(
@@ -222,8 +256,18 @@ def check_position(
         progress.warn(f"'{name}' lies outside the area of {crs}; {cause}.")
 
 
-def lies_within(crs: CoordinateSystem, x: FloatArray, y: FloatArray) -> bool:
-    """Whether the middle of the points is in or near the area that `crs` is meant for."""
+def lies_within(
+    crs: CoordinateSystem,
+    x: FloatArray,
+    y: FloatArray,
+    *,
+    degrees: bool = False,
+    margin: float = _MARGIN_DEGREES,
+) -> bool:
+    """Whether the middle of the points is in or near the area that `crs` is meant for.
+
+    They are in `crs`, or else in `degrees`.
+    """
     area = crs.area() if crs.valid else None
     if area is None:
         return True
@@ -231,13 +275,13 @@ def lies_within(crs: CoordinateSystem, x: FloatArray, y: FloatArray) -> bool:
     x = wrapped(x, x[0], crs.turn())
     middle = np.array([np.median(x)]), np.array([np.median(y)])
     try:
-        (longitude,), (latitude,) = crs.transform(*middle, crs.create(WGS84))
+        (longitude,), (latitude,) = middle if degrees else crs.transform(*middle, crs.create(WGS84))
     except InputError:
         return False
     # An area that crosses the antimeridian has its west edge east of its east edge.
     width = east - west if east > west else east - west + 360
-    abreast = (longitude - west + _MARGIN_DEGREES) % 360 <= width + 2 * _MARGIN_DEGREES
-    return bool(abreast and south - _MARGIN_DEGREES <= latitude <= north + _MARGIN_DEGREES)
+    abreast = (longitude - west + margin) % 360 <= width + 2 * margin
+    return bool(abreast and south - margin <= latitude <= north + margin)
 
 
 def true_north(

@@ -14,7 +14,8 @@ from ...base.arrays import FloatArray
 from ..tables.delimited import require_room
 from ..tables.layout import SPACES, split_line
 from ..tables.table import Cells, Field, TextTable, list_lines, typed_table
-from ..text.parsing import parse_angle, parse_number
+from ..text.angles import parse_angle
+from ..text.parsing import parse_number
 
 _HEADING = re.compile(r"(?im)^\W*CG-?[56] +(?:survey|setup|options|software|calibration)")
 _TITLES = re.compile(r'(?im)^"?/(?:-+(?:line|lat)-+|station\W+date\W)')

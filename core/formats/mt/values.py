@@ -18,7 +18,8 @@ from ...base.nodata import is_dummy
 from ...base.units import LENGTH
 from ...em.mt.sounding import MISSING, OHM_PER_FIELD_UNIT, Sounding, apparent_resistivity
 from ...spatial.projection import datum_in
-from ..text.parsing import is_blank, parse_angle, parse_number, plain_digits
+from ..text.angles import parse_angle
+from ..text.parsing import is_blank, parse_number, plain_digits
 
 FIELD_UNITS = "mV/km/nT"
 # What to multiply each unit by to get mV/km/nT. E/H is in ohms; E/B in (V/m)/T is a speed.

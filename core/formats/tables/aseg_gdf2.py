@@ -11,7 +11,7 @@ from ...base import InputError, Progress
 from ..text.parsing import check_last_value, is_blank, parse_number, read_text
 from ..text.sidecars import MAX_SIDECAR_BYTES, beside
 from .delimited import require_room
-from .table import Cells, Field, TextTable, is_number, typed_table
+from .table import Cells, Field, TextTable, in_blocks, is_number, typed_table
 
 _DEFINITION = re.compile(r"(?i)\s*DEFN\s*\d*\s*ST\s*=\s*RECO?R?D\s*,\s*RT\s*=\s*(\w*)\s*;(.*)")
 _FORMAT = re.compile(r"(?i)(\d{0,9})\s*([AIFEDGLX])(\d{0,9})(?:\.\d+)?")
@@ -39,7 +39,7 @@ def read_aseg_gdf2(path: Path, encoding: str, dummy: float | None, progress: Pro
     check_last_value([row[-1] for row in rows[-500:]], lines[-1], data.name, progress)
     progress.note(f"'{data.name}' is ASEG-GDF2 with {len(rows):,} records of {len(fields)} fields.")
     preamble = tuple(line for line in lines[:200] if line.startswith(others))
-    cells = Cells(data.name, fields, rows, numbers, preamble)
+    cells = Cells(data.name, fields, in_blocks(rows), numbers, preamble)
     return typed_table(cells, dummy, progress.part(0.4, 1))
 
 
@@ -91,7 +91,8 @@ def _fields(definition: str, where: str) -> list[Field]:
     count = min(int(form[1] or 1), 100_000)
     names = [f"{name}_{n + 1}" for n in range(count)] if count > 1 else [name]
     kind = _KINDS.get(form[2].upper(), float)
-    return [Field(each, unit.strip(), kind, null, int(form[3])) for each in names]
+    said = re.sub(r"^[^:,]*[:,]?", "", rest)
+    return [Field(each, unit.strip(), kind, null, int(form[3]), said) for each in names]
 
 
 def _rows(

@@ -1,4 +1,4 @@
-"""The layout of delimited text: its separator, its rows, and the names and units above them."""
+"""The layout of delimited text: its separator, and where its rows of data start."""
 
 from __future__ import annotations
 
@@ -7,14 +7,12 @@ import itertools
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-
-import numpy as np
+from dataclasses import dataclass, replace
 
 from ...base import InputError
-from ..text.parsing import is_blank, parse_angle
-from .coordinates import named_pairs
+from ..text.angles import split_angle
+from ..text.hemispheres import is_plain
+from ..text.parsing import is_blank
 from .table import is_number
 
 SPACES = " "
@@ -31,22 +29,43 @@ SEPARATOR_NAMES = {
 # The layout is found from this many lines, and the separator from the last of them, which are
 # the least likely to be titles.
 _SAMPLE_LINES, _SEPARATOR_LINES = 600, 150
-# The header is looked for among this many lines above the data.
-_HEADER_LINES = 8
 COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+!)|[%!/\\>]|```)+")
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|-*|[kcmµμun]?(?:m|s|gal|v|t|hz|m/s\S*|g/c?m\S*|g/cc)|met(?:er|re)s?|f(?:ee)?t"
-    r"|deg\w*|°|%|gu|m[EN]|(?:milli|micro)gals?|ohm\W?m|units?|v/a\S*",
-    re.IGNORECASE,
-)
+
+
+@dataclass(frozen=True)
+class GivenLayout:
+    """What the user says of a table; the rest is found. A `header_row` of 0 means no header."""
+
+    header_row: int | None = None
+    separator: str = ""
+    widths: str = ""
+
+    def character(self) -> str:
+        """The separator, which may be given by its name."""
+        word = self.separator.strip().lower().replace("\\t", "tab")
+        named = (each for each, name in SEPARATOR_NAMES.items() if word in (name, name[:-1]))
+        character = next(named, self.separator.strip() or self.separator[:1])
+        if len(character) > 1 or character.isalnum() or character in ('"', "\n", "\r"):
+            raise InputError(
+                f"The separator '{self.separator}' is not clear; give one character, or the word "
+                "tab or space."
+            )
+        return character
+
+
+def separator_name(separator: str) -> str:
+    return SEPARATOR_NAMES.get(separator, f"'{separator}'")
 
 
 def is_value(cell: str) -> bool:
-    """Whether a cell holds a number or an angle. Labels such as S12 are neither."""
+    """Whether a cell holds a number or an angle. Labels such as S12 and 10-20 are neither."""
     if is_number(cell):
         return True
-    return parse_angle(cell) is not None and not re.fullmatch(r"[NSEW]?\d+[NSEW]?", cell.strip())
+    angle = split_angle(cell)
+    if angle is None or re.fullmatch(r"\w?[\d_-]+\w?", cell.strip()):
+        return False
+    return not angle[1] or is_plain(angle[1]) or "°" in cell
 
 
 def split_line(line: str, separator: str) -> list[str]:
@@ -70,9 +89,14 @@ def find_separator(lines: Sequence[str]) -> str | None:
     return next((each for each, count in rows.items() if count > 0.6 * best), None)
 
 
-def records(lines: Sequence[str], separator: str, name: str) -> Iterator[tuple[int, list[str]]]:
+def records(
+    numbered: dict[int, str],
+    separator: str,
+    name: str,
+) -> Iterator[tuple[int, list[str]]]:
     """The index of each row's first line, and its cells. A quoted cell may span lines."""
-    opens = re.compile(rf'(?:^|[{separator}]) *"(?:[^"]|"")*$')
+    indices, lines = list(numbered), list(numbered.values())
+    opens = re.compile(rf'(?:^|{re.escape(separator)}) *"(?:[^"]|"")*$')
     index = 0
     while index < len(lines):
         first, line = index, lines[index]
@@ -83,27 +107,11 @@ def records(lines: Sequence[str], separator: str, name: str) -> Iterator[tuple[i
             inside = "\n".join(lines[index : (closing or index) + 1]).partition('"')[0]
             if closing is None or inside.count(separator) > max(line.count(separator), 2):
                 raise InputError(
-                    f"Line {first + 1} of '{name}' opens a quotation that does not end; the file "
-                    "is cut off, or the stray quote must be removed."
+                    f"Line {indices[first] + 1} of '{name}' opens a quotation that does not end; "
+                    "the file is cut off, or the stray quote must be removed."
                 )
             line, index = "\n".join(lines[first : closing + 1]), closing + 1
-        yield first, split_line(line, separator)
-
-
-def aligned_cells(lines: Sequence[str], count: int) -> list[list[str]] | None:
-    """The cells of lines that stand in `count` columns with clear gaps, or None if they do not."""
-    width = max(map(len, lines))
-    if width > 2 * min(map(len, lines)) + 80:
-        return None
-    used = np.zeros(width + 2, bool)
-    for start in range(0, len(lines), 10000):
-        block = "".join(line.ljust(width) for line in lines[start : start + 10000])
-        codes = np.frombuffer(block.encode("ascii", "replace"), np.uint8).reshape(-1, width)
-        used[1:-1] |= (codes != ord(" ")).any(axis=0)
-    spans = np.flatnonzero(np.diff(used)).reshape(-1, 2).tolist()
-    if len(spans) != count or any("\t" in line for line in lines):
-        return None
-    return [[line[start:end].strip() for start, end in spans] for line in lines]
+        yield indices[first], split_line(line, separator)
 
 
 def _has_header(lines: Sequence[str], separator: str) -> bool:
@@ -154,7 +162,11 @@ def _misleads(line: str, separator: str) -> bool:
 
 @dataclass(frozen=True)
 class Layout:
-    """Of the `lines` of the file `name`. `numeric` lists the columns that hold numbers."""
+    """Of the `lines` of the file `name`. `numeric` lists the columns that hold numbers.
+
+    `start` is the index of the first line of data. A fixed-width table has the `spans` of its
+    columns.
+    """
 
     name: str
     lines: Sequence[str]
@@ -162,6 +174,13 @@ class Layout:
     width: int
     numeric: list[int]
     hashed_rows: bool
+    start: int = 0
+    spans: Sequence[tuple[int, int]] = ()
+
+    def split(self, line: str) -> list[str]:
+        if self.spans:
+            return [line[start:end].strip() for start, end in self.spans]
+        return split_line(line, self.separator)
 
     def count(self, cells: Sequence[str]) -> tuple[int, int]:
         """How many of the numeric columns hold a number, and how many a word."""
@@ -172,10 +191,9 @@ class Layout:
     def is_comment(self, line: str) -> bool:
         if self.hashed_rows or not COMMENT.match(line):
             return False
-        return 0 in self.numeric or not re.match(rf"#\d+[{self.separator}]", line)
+        return 0 in self.numeric or not re.match(rf"#\d+{re.escape(self.separator)}", line)
 
-    @cached_property
-    def start(self) -> int:
+    def first_row(self) -> int:
         """The first line of data: below the header if there is one, else the first that fits."""
         first, header, fitting = None, None, 0
         for index, line in enumerate(self.lines):
@@ -204,7 +222,9 @@ class Layout:
         return first
 
 
-def find_layout(lines: Sequence[str], name: str) -> Layout:
+def find_layout(lines: Sequence[str], name: str, given: str = "") -> Layout:
+    """The layout of `lines`, whose separator is found unless it is `given`."""
+
     def first_lines(comments: bool) -> list[str]:
         wanted = (line for line in lines if line.strip() and (comments or not COMMENT.match(line)))
         return [line[:50_000] for line in itertools.islice(wanted, _SAMPLE_LINES)]
@@ -212,110 +232,28 @@ def find_layout(lines: Sequence[str], name: str) -> Layout:
     # Rows that all start with a label such as #12 are not comments.
     for hashed_rows in (False, True):
         sample = first_lines(hashed_rows)
-        separator = find_separator(sample)
-        if separator:
+        separator = given or find_separator(sample) or ""
+        split = (split_line(line, separator) for line in sample[-_SEPARATOR_LINES:] if separator)
+        if rows := [row for row in split if any(map(is_value, row))]:
             break
     else:
         raise InputError(
             f"'{name}' has no rows of numbers; check that it is a table, and is complete."
         )
-    split = (split_line(line, separator) for line in sample[-_SEPARATOR_LINES:])
-    rows = [row for row in split if any(map(is_value, row))]
     widths: dict[int, float] = defaultdict(float)
     for row in rows:
         # A few rows of numbers outweigh a longer heading.
         widths[len(row)] += sum(map(is_value, row)) ** 2 / len(row)
     width = max(widths, key=widths.__getitem__)
+    numeric = numeric_columns([row for row in rows if len(row) == width])
+    layout = Layout(name, lines, separator, width, numeric, hashed_rows)
+    return replace(layout, start=layout.first_row())
+
+
+def numeric_columns(rows: Sequence[Sequence[str]]) -> list[int]:
     numeric = []
-    for index, column in enumerate(zip(*(row for row in rows if len(row) == width))):
+    for index, column in enumerate(zip(*rows)):
         filled = [cell for cell in column if not is_blank(cell)]
         if filled and 2 * sum(map(is_value, filled)) >= len(filled):
             numeric.append(index)
-    return Layout(name, lines, separator, width, numeric, hashed_rows)
-
-
-@dataclass(frozen=True)
-class Header:
-    """`end` is the index of the first line below the names and units."""
-
-    names: list[str]
-    units: list[str]
-    end: int
-
-
-def find_header(layout: Layout) -> Header:
-    """The header above the first full row of data; its names may be none."""
-    lines = _worded_lines(layout.lines[: layout.start])
-    candidates: list[Header] = []
-    units = Header([], [], 0)
-    for end, line in reversed(lines):
-        cells = _cells(line, layout)
-        named = [cell for cell in cells if cell]
-        is_units = sum(bool(_UNIT.fullmatch(cell)) for cell in named) > 0.6 * len(named)
-        if is_units and not (units.end or candidates) and end != lines[0][0]:
-            units = Header(cells if len(cells) == layout.width else [], [], end)
-        elif _fits(cells, layout):
-            candidates.append(Header(cells, units.names, max(end, units.end)))
-        elif candidates:
-            break
-        elif end == lines[-1][0] and _like_names(named, line, layout):
-            raise InputError(
-                f"The header of '{layout.name}' names {len(cells)} columns but its rows have "
-                f"{layout.width} values; name every column, and if commas are also its decimal "
-                "marks, save it with semicolons."
-            )
-    if not candidates:
-        return units if units.names else Header([], [], layout.start)
-    return max(candidates, key=_merit)
-
-
-def _worded_lines(above: Sequence[str]) -> list[tuple[int, str]]:
-    """The last lines with words, and where each ends. A quoted name may be wrapped over lines."""
-    lines: list[tuple[int, str]] = []
-    for end, line in enumerate(above, 1):
-        if lines and lines[-1][1].count('"') % 2 and re.match(r'[^"]*"(?!\w)', line):
-            lines[-1] = (end, f"{lines[-1][1]} {line}")
-        elif re.search(r"\w", line):
-            lines.append((end, line))
-    return lines[-_HEADER_LINES:]
-
-
-def _merit(header: Header) -> tuple[int, int]:
-    """Names include coordinates and differ; group titles repeat or leave gaps."""
-    words = {cell for cell in header.names if cell and not is_number(cell)}
-    return -min((pair.rank for pair in named_pairs(header.names)), default=9), len(words)
-
-
-def _like_names(cells: Sequence[str], line: str, layout: Layout) -> bool:
-    """Not so for a comment, or for a title with a comma in it."""
-    if layout.separator == SPACES or layout.is_comment(line) or any(map(is_number, cells)):
-        return False
-    return len(cells) > 2 or (len(cells) == 2 and not any(" " in cell for cell in cells))
-
-
-def _fits(cells: Sequence[str], layout: Layout) -> bool:
-    if layout.separator == SPACES and len(cells) != layout.width:
-        return False
-    words = layout.count(cells)[1]
-    return len(cells) > max(layout.numeric) and (words >= 2 or 2 * words > len(layout.numeric))
-
-
-def _cells(line: str, layout: Layout) -> list[str]:
-    whole = [cell.strip() for cell in split_line(line, layout.separator)]
-    # A column of row numbers is often named #.
-    if layout.separator != SPACES and whole[0] == "#":
-        return whole
-    comment = COMMENT.match(line)
-    line = line[comment.end() :] if comment else line
-    options = [split_line(line, layout.separator)]
-    if layout.separator == SPACES:
-        options += [
-            re.split(r"\s+(?![\s(\[])", line.strip()),
-            re.split(r"\s{2,}|\t", line.strip()),
-            line.split(","),
-            whole if whole[0] == "#" else [],
-        ]
-    elif layout.separator == "\t":
-        options.append(line.split())
-    cells = next((each for each in options if len(each) == layout.width), options[0])
-    return [cell.strip() for cell in cells]
+    return numeric

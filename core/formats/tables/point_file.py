@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,17 +17,22 @@ from ...spatial.projection import (
     CoordinateSystem,
     check_position,
     choose_crs,
-    datum_in,
     lies_within,
     like_degrees,
 )
+from ..archives import one_file
 from ..grids.grid_file import grid_format
 from ..text.parsing import read_text, require_file
 from ..text.sidecars import sidecar_text
+from . import checks
 from .aseg_gdf2 import is_aseg_gdf2, projection_name, read_aseg_gdf2
-from .coordinates import find_coordinates, named_pairs
+from .coordinates import named_pairs
+from .datums import declared
 from .delimited import is_geosoft_xyz, parse_geosoft_xyz, parse_lines
+from .layout import GivenLayout
+from .positions import CoordinateColumns, find_coordinates
 from .table import TextTable, list_lines
+from .workbook import WorkbookReader, read_sheet, workbook_format
 
 # From the most to the least telling on a map.
 _MEASUREMENTS = (
@@ -38,18 +44,38 @@ _MEASUREMENTS = (
 )
 
 
+_FOUND = GivenLayout()
+
+
+@contextlib.contextmanager
+def table_file(path: Path, progress: Progress) -> Iterator[Path]:
+    """`path` or, if that is an archive, the one table in it, with its sidecars beside it."""
+
+    def rank(member: Path) -> int:
+        known = (".csv", ".tsv", ".xyz", ".dat", ".xlsx", ".xls", ".ods")
+        return 3 if member.suffix.lower() == ".dfn" else 1 + (member.suffix.lower() in known)
+
+    with one_file(path, "table", rank, progress) as member:
+        yield member
+
+
 def read_point_file(
     path: Path,
     *,
     encoding: str = "",
     dummy: float | None = None,
+    layout: GivenLayout = _FOUND,
+    sheet: str = "",
+    read_workbook: WorkbookReader | None = None,
     progress: Progress = DEFAULT_PROGRESS,
 ) -> TextTable:
-    """Read delimited text, Geosoft XYZ or ASEG-GDF2.
+    """Read delimited text, Geosoft XYZ, ASEG-GDF2 or, with `read_workbook`, a spreadsheet.
 
     `encoding` names a legacy code page, and `dummy` one more number that means "missing".
     """
     require_file(path)
+    if workbook_format(path):
+        return read_sheet(path, sheet, read_workbook, layout, dummy, progress)
     if is_aseg_gdf2(path):
         return read_aseg_gdf2(path, encoding, dummy, progress)
     if kind := grid_format(path):
@@ -61,7 +87,7 @@ def read_point_file(
             "file, and not a saved web page."
         )
     parse = parse_geosoft_xyz if is_geosoft_xyz(lines) else parse_lines
-    return parse(lines, path.name, dummy, progress)
+    return parse(lines, path.name, layout, dummy, progress)
 
 
 def stated_crs(path: Path, table: TextTable) -> str:
@@ -105,10 +131,9 @@ def place_rows(
 ) -> PlacedRows:
     """Find the CRS and the coordinates of the `table` read from `path`, and check them."""
     crs = choose_crs(table.name, given, stated_crs(path, table), progress)
-    projected = not crs.geographic if crs.valid else None
-    found = find_coordinates(
-        table, progress, x_column=x_column, y_column=y_column, projected=projected
-    )
+    if not (x_column or y_column or factor):
+        x_column, y_column = checks.better_columns(table, crs, progress)
+    found = find_coordinates(table, progress, x_column=x_column, y_column=y_column, crs=crs)
     placed = np.isfinite(found.x + found.y)
     if not placed.all():
         progress.warn(
@@ -117,66 +142,82 @@ def place_rows(
         )
     if factor is not None and not 0 < factor < np.inf:
         raise InputError("The coordinate factor is not positive; give 1000 for kilometres.")
-    if factor is None and found.kilometres and not crs.geographic:
-        progress.note(f"'{found.x_column}' is in kilometres, so the positions are converted.")
-        factor = 1000 / crs.metres_per_unit
+    if factor is None:
+        factor = _factor(table.name, found, crs, progress)
     table = table.select(placed)
-    x, y = found.x[placed] * (factor or 1), found.y[placed] * (factor or 1)
-    if found.guessed and not lies_within(crs, x, y) and lies_within(crs, y, x):
+    x, y = found.x[placed] * factor, found.y[placed] * factor
+    fits = (lies_within(crs, *each, degrees=found.geographic) for each in ((x, y), (y, x)))
+    if found.guessed and not found.axes[0].hemisphere and list(fits) == [False, True]:
         progress.warn(f"Those columns fit {crs} only as y and x, so they are swapped.")
         x, y = y, x
+    checks.refuse_packed(table, found, crs)
     # Columns that are named as degrees sometimes hold metres.
     degrees = like_degrees(np.median(x), np.median(y)) or not crs.valid
-    if crs.geographic or (found.geographic and degrees):
-        _refuse_off_globe(table, x, y)
-        x, y, crs = _from_degrees(found.x_column, x, y, crs, progress)
-    check_position(table.name, crs, x, y, progress)
-    _warn_of_origin(table, x, y, progress)
-    return PlacedRows(table, x, y, crs, (found.x_column, found.y_column))
-
-
-def _refuse_off_globe(table: TextTable, x: FloatArray, y: FloatArray) -> None:
-    beyond = np.flatnonzero((np.abs(x) > 360) | (np.abs(y) > 90))
-    if beyond.size:
-        row = beyond[0]
-        raise InputError(
-            f"Line {table.lines[row]} of '{table.name}' has the longitude {x[row]:.9g} and the "
-            f"latitude {y[row]:.9g}, which are not degrees on the globe; correct it, or set the "
-            "true CRS and the X and Y columns."
+    degrees = crs.geographic or (found.geographic and degrees)
+    if degrees:
+        checks.refuse_off_globe(table, x, y)
+    measurement = likely_measurement(table, found.axes[0].columns + found.axes[1].columns)
+    checks.check_outcome(table, found, x, y, degrees, measurement, progress)
+    # Degrees on another datum are transformed as they are projected.
+    as_written = crs.valid and (crs.geographic or not degrees)
+    if conflict := as_written and declared(table, found.pair).conflict(crs):
+        progress.warn(
+            f"'{table.name}' gives {conflict} for '{found.pair.x}', but it is read as {crs}; set "
+            "the file's own CRS and reproject the result, or choose other X and Y columns."
         )
+    if degrees:
+        x = _wrapped(x)
+        mirrored = checks.check_hemisphere(table, found, x, y, crs, progress)
+        x, y, crs = _from_degrees(table, found, x, y, crs, progress)
+    if not (degrees and mirrored):
+        check_position(table.name, crs, x, y, progress)
+        checks.warn_of_strays(table, x, y, crs, progress)
+    return PlacedRows(table, x, y, crs, (found.pair.x, found.pair.y))
+
+
+def _factor(
+    name: str, found: CoordinateColumns, crs: CoordinateSystem, progress: Progress
+) -> float:
+    factor = found.factor(crs)
+    if factor == 1:
+        return factor
+    said = f"'{found.pair.x}' of '{name}' is in {found.unit}, so the positions are converted"
+    if found.unit == "km" or not crs.valid:
+        progress.note(f"{said}.")
+    else:
+        progress.warn(f"{said} to the unit of {crs}; check that CRS, or set the factor to 1.")
+    return factor
+
+
+def _wrapped(longitude: FloatArray) -> FloatArray:
+    """Longitudes past 180° are brought onto the map, unless that would cut the survey in two."""
+    wrapped = longitude - 360 * np.sign(longitude) * (np.abs(longitude) > 180)
+    return wrapped if np.ptp(wrapped) <= np.ptp(longitude) + 1e-9 else longitude
 
 
 def _from_degrees(
-    column: str, x: FloatArray, y: FloatArray, crs: CoordinateSystem, progress: Progress
+    table: TextTable,
+    found: CoordinateColumns,
+    x: FloatArray,
+    y: FloatArray,
+    crs: CoordinateSystem,
+    progress: Progress,
 ) -> tuple[FloatArray, FloatArray, CoordinateSystem]:
-    # Longitudes from 0 to 360 are brought onto the map, unless that would cut the survey in two.
-    wrapped = np.where(x > 180, x - 360, x)
-    x = wrapped if np.ptp(wrapped) <= np.ptp(x) + 1e-9 else x
     if crs.geographic:
         return x, y, crs
-    datum = crs.parse(datum_in(column))
-    if datum.valid:
-        progress.note(f"The degrees are on {datum}, as the column's name says.")
+    names = declared(table, found.pair).datums
+    datum = crs.parse(names[0] if len(names) == 1 else "")
+    if datum.geographic:
+        progress.note(f"The degrees are on {datum}, as '{table.name}' says.")
     else:
         datum = crs.create(crs.datum() if crs.valid else "")
         datum = datum if datum.valid else crs.create(WGS84)
-        progress.note(
-            f"The longitudes and latitudes name no datum, and are taken as {datum}; for another, "
+        stated = f"no one known datum ({', '.join(names[:3])})" if names else "no datum"
+        (progress.warn if names else progress.note)(
+            f"The longitudes and latitudes name {stated}, and are taken as {datum}; for another, "
             "set the CRS."
         )
     if not crs.valid:
         return x, y, datum
     progress.note(f"The degrees are projected to {crs}.")
     return *datum.transform(x, y, crs), crs
-
-
-def _warn_of_origin(table: TextTable, x: FloatArray, y: FloatArray, progress: Progress) -> None:
-    """Receivers without a fix write zeros."""
-    zero = (x == 0) & (y == 0)
-    if zero.any() and np.count_nonzero(~zero) > 2:
-        x, y = x[~zero], y[~zero]
-        if np.hypot(x, y).min() > 3 * np.hypot(np.ptp(x), np.ptp(y)):
-            progress.warn(
-                f"Some rows of '{table.name}' lie at 0, 0, far from the rest "
-                f"({list_lines(table.lines[zero])}); delete them if their position is unknown."
-            )

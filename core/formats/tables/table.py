@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,6 +17,7 @@ from ...base import InputError, Progress
 from ...base.arrays import BoolArray, FloatArray, IntArray
 from ...base.nodata import is_dummy
 from ..text.parsing import is_blank, parse_number, plain_digits
+from .declarations import declared_gaps, declared_units
 
 # These can be real values too, so they count as dummies only far from the rest of a column.
 _POSSIBLE_DUMMIES = (-999.0, -999.25, -999.9, -999.99, -999.999, -9999.999, -99999.99)
@@ -24,6 +26,8 @@ _IRREGULAR_CELL = re.compile(r"(?m)^(?![+-]?[0-9]+(?:\.[0-9]*)?(?:[eE][+-]?[0-9]
 # Numbers would lose their leading zeros, or the last of so many digits.
 _IDENTIFIER = re.compile(r"(?m)^(?:0\d+|\d{16,})$")
 _SAMPLE = 400
+# Rows are split and typed this many at a time, so that few cells are objects at once.
+BLOCK_ROWS = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +36,8 @@ class TextTable:
 
     A column of decimals is a float array, with NaN for a missing value. Whole numbers and text
     are object arrays of `int` or `str`, with None. Columns without a name are `column_1` and so
-    on. `preamble` holds the lines above the data, and `units` what the file says of each column.
+    on. `preamble` holds the lines above the data; `units` and `descriptions` are what the file
+    says of each column.
     """
 
     name: str
@@ -41,17 +46,24 @@ class TextTable:
     has_header: bool
     preamble: tuple[str, ...]
     units: Mapping[str, str]
+    descriptions: Mapping[str, str]
 
     def __len__(self) -> int:
         return self.lines.size
 
     def select(self, rows: BoolArray) -> TextTable:
+        if rows.all():
+            return self
         columns = {name: values[rows] for name, values in self.columns.items()}
         return replace(self, columns=columns, lines=self.lines[rows])
 
+    def label(self, column: str) -> str:
+        """The name of a column, with all else that the file says of it."""
+        return f"{column} {self.units.get(column, '')} {self.descriptions.get(column, '')}".strip()
+
     def is_numeric(self, column: str) -> bool:
         values = self.columns[column]
-        return values.dtype != object or not any(isinstance(each, str) for each in values)
+        return values.dtype != object or not isinstance(next(filter(None, values), None), str)
 
     def numbers(self, column: str) -> FloatArray:
         """A column as floats, NaN where missing. Text that is not a number is refused."""
@@ -79,39 +91,63 @@ class Field:
     kind: type | None = None
     null: float | None = None
     width: int = 0
+    description: str = ""
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """A file split into rows of equal length, not yet typed."""
+    """A file split into columns, not yet typed. Each of `blocks` holds some rows, `packed`."""
 
     name: str
     fields: Sequence[Field]
-    rows: Sequence[Sequence[str]]
-    lines: Sequence[int]
+    blocks: Sequence[Sequence[str]]
+    lines: Sequence[int] | IntArray
     preamble: tuple[str, ...]
 
 
+def packed(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Each column of `rows` as one text with a line per cell. A cell's own line ends become \\r."""
+    texts = []
+    for cells in zip(*rows):
+        text = "\n".join(map(str.strip, cells))
+        if text.count("\n") >= len(cells):
+            text = "\n".join(cell.strip().replace("\n", "\r") for cell in cells)
+        texts.append(text)
+    return texts
+
+
+def in_blocks(rows: Sequence[Sequence[str]]) -> list[list[str]]:
+    return [packed(rows[start : start + BLOCK_ROWS]) for start in range(0, len(rows), BLOCK_ROWS)]
+
+
+def last_cells(blocks: Sequence[Sequence[str]]) -> list[str]:
+    """The end of the last column."""
+    return "\n".join(block[-1] for block in blocks[-2:]).split("\n")
+
+
 def typed_table(cells: Cells, dummy: float | None, progress: Progress) -> TextTable:
-    """Give each column its type."""
-    if not cells.rows:
+    """Give each column its type, and the unit and gap value that the file declares for it."""
+    if not cells.blocks:
         raise InputError(f"'{cells.name}' has no rows of data; check that it is complete.")
-    names = _unique([each.name for each in cells.fields])
-    marks = _decimal_marks([cell for row in _sample(cells.rows) for cell in row])
+    fields = dict(zip(_unique([each.name for each in cells.fields]), cells.fields))
+    texts = list(zip(*cells.blocks))
+    marks = _decimal_marks([cell for blocks in texts for cell in _sample(blocks)])
+    gaps = [dummy, *declared_gaps(cells.preamble)]
     columns: dict[str, NDArray[Any]] = {}
-    for index, (name, field) in enumerate(zip(names, cells.fields)):
-        progress.advance(index / len(names))
-        texts = [row[index].strip() for row in cells.rows]
-        if field.name or any(texts):
-            dummies = [each for each in (dummy, field.null) if each is not None]
-            column = _Column(name, texts, cells, progress)
+    for index, (name, field) in enumerate(fields.items()):
+        progress.advance(index / len(fields))
+        if field.name or any(block.strip() for block in texts[index]):
+            own = [field.null, *declared_gaps([name, field.unit])]
+            dummies = [each for each in gaps + own if each is not None]
+            column = _Column(name, texts[index], cells, progress)
             columns[name] = column.typed(marks, dummies, field.kind)
             if column.unread:
-                spare = _unique([*names, *columns, f"{name}_text"])[-1]
+                spare = _unique([*fields, *columns, f"{name}_text"])[-1]
                 columns[spare] = column.set_aside(spare)
-    units = {name: field.unit for name, field in zip(names, cells.fields) if field.unit}
+    units = declared_units({n: f.unit for n, f in fields.items() if n in columns}, cells.preamble)
+    said = {name: field.description for name, field in fields.items() if field.description}
     named = any(field.name for field in cells.fields)
-    return TextTable(cells.name, columns, np.array(cells.lines), named, cells.preamble, units)
+    return TextTable(cells.name, columns, np.array(cells.lines), named, cells.preamble, units, said)
 
 
 def is_number(cell: str) -> bool:
@@ -126,22 +162,25 @@ def list_lines(lines: Sequence[int] | IntArray) -> str:
 
 
 class _Column:
-    def __init__(self, name: str, texts: list[str], cells: Cells, progress: Progress) -> None:
-        self._texts, self._lines, self._progress = texts, cells.lines, progress
+    def __init__(self, name: str, blocks: Sequence[str], cells: Cells, progress: Progress) -> None:
+        self._blocks, self._lines, self._progress = blocks, cells.lines, progress
         self._title = f"the column '{name}' of '{cells.name}'"
         self.unread: list[int] = []
 
     def typed(self, marks: Counter[str], dummies: list[float], kind: type | None) -> NDArray[Any]:
-        sample = [text for text in _sample(self._texts) if not is_blank(text)]
+        sample = [text for text in _sample(self._blocks) if not is_blank(text)]
         if kind is str or 2 * sum(map(is_number, sample)) < len(sample):
             return self._as_text()
-        joined = plain_digits("\n".join(text.replace("\n", " ") for text in self._texts))
         # Stations 1E5 and 2D3 are not powers of ten.
         if kind is None and sample and all(re.fullmatch(r"\d+[DE]\d+", text) for text in sample):
             return self._as_text()
-        values, unread, whole = self._parse(joined, marks)
+        blocks = [plain_digits(block.replace("\r", " ")) for block in self._blocks]
+        mark = self._decimal_mark(blocks, marks)
+        parsed = [_parse(block, mark) for block in self._checked(blocks)]
+        values, words = (np.concatenate([each[part] for each in parsed]) for part in (0, 1))
+        unread, whole = np.flatnonzero(words).tolist(), all(each[2] for each in parsed)
         # Whole numbers among words are labels, such as stations 101, 102 and BASE.
-        if whole and kind is None and (unread or _IDENTIFIER.search(joined)):
+        if whole and kind is None and (unread or any(map(_IDENTIFIER.search, blocks))):
             return self._as_text()
         self.unread = unread
         missing = is_dummy(values) | np.isin(values, dummies) | _stand_apart(values, whole)
@@ -160,39 +199,32 @@ class _Column:
 
     def set_aside(self, spare: str) -> NDArray[Any]:
         """The cells of a numeric column that are not numbers."""
+        texts = self._as_text()
         where = list_lines([self._lines[row] for row in self.unread])
         self._progress.warn(
-            f"Among the numbers in {self._title} stands text ('{self._texts[self.unread[0]][:40]}',"
+            f"Among the numbers in {self._title} stands text ('{texts[self.unread[0]][:40]}',"
             f" {where}); those values are NULL, and the text is kept in '{spare}'."
         )
-        kept = np.full(len(self._texts), None, object)
-        kept[self.unread] = [self._texts[row] for row in self.unread]
+        kept = np.full(texts.size, None, object)
+        kept[self.unread] = texts[self.unread]
         return kept
 
+    def _checked(self, blocks: Iterable[str]) -> Iterator[str]:
+        for block in blocks:
+            self._progress.check()
+            yield block
+
     def _as_text(self) -> NDArray[Any]:
-        tidy = {text: _tidy(text) if text.strip("*") else None for text in set(self._texts)}
-        return np.array([tidy[text] for text in self._texts], object)
+        cells: list[str | None] = []
+        for block in self._checked(self._blocks):
+            texts = _tidy(block).split("\n")
+            tidy = {t: t.replace("\r", "\n") if t.strip("*") else None for t in set(texts)}
+            cells += map(tidy.__getitem__, texts)
+        return np.array(cells, object)
 
-    def _parse(self, joined: str, marks: Counter[str]) -> tuple[FloatArray, list[int], bool]:
-        """Values, the rows that hold words, and whether every number is written as whole."""
-        mark = self._decimal_mark(joined, marks)
-        if mark == ",":
-            joined = joined.translate(str.maketrans(",.", ".,"))
-        irregular = {cell: _either_mark(cell) for cell in set(_IRREGULAR_CELL.findall(joined))}
-        texts = joined.split("\n")
-        values = np.array([irregular[t] if t in irregular else float(t) for t in texts], float)
-        words = {text for text, value in irregular.items() if value is None and not is_blank(text)}
-        unread = [row for row, text in enumerate(texts) if text in words] if words else []
-        if None in irregular.values():
-            joined = "\n".join(text for text in texts if irregular.get(text, 0) is not None)
-        known = values[np.isfinite(values)]
-        # The sign of -0 degrees, before a column of minutes, would not survive as an integer.
-        whole = not (re.search("[.eEdD]", joined) or np.signbit(known[known == 0]).any())
-        return values, unread, whole and not (known % 1).any()
-
-    def _decimal_mark(self, joined: str, in_file: Counter[str]) -> str:
+    def _decimal_mark(self, blocks: Sequence[str], in_file: Counter[str]) -> str:
         """The column's own mark where its numbers show one; 1,234 alone does not."""
-        marked = _sample([text for text in joined.split("\n") if "," in text or "." in text])
+        marked = _sample([block for block in blocks if "," in block or "." in block], ",.")
         shown = _decimal_marks(marked)
         if shown or not marked:
             return "," if shown[","] > shown["."] else "."
@@ -206,6 +238,33 @@ class _Column:
                 "points and without thousands separators."
             )
         return mark
+
+
+def is_plain_numbers(text: str) -> bool:
+    """Whether the lines of `text` hold nothing but digits, signs and decimal marks."""
+    return text.isascii() and not text.encode().translate(None, b"0123456789+-.,\n")
+
+
+def _parse(block: str, mark: str) -> tuple[FloatArray, BoolArray, bool]:
+    """Values, the rows that hold words, and whether every number is written as whole."""
+    if mark == ",":
+        block = block.translate(str.maketrans(",.", ".,"))
+    texts = block.split("\n")
+    values, words = None, np.zeros(len(texts), bool)
+    if is_plain_numbers(block):
+        with contextlib.suppress(ValueError):
+            values = np.fromiter(map(float, texts), float, len(texts))
+    if values is None:
+        irregular = {cell: _either_mark(cell) for cell in set(_IRREGULAR_CELL.findall(block))}
+        values = np.array([irregular[t] if t in irregular else float(t) for t in texts], float)
+        unknown = np.flatnonzero(np.isnan(values))
+        worded = {text for text, value in irregular.items() if value is None and not is_blank(text)}
+        words[unknown] = [texts[row] in worded for row in unknown]
+        block = "\n".join(text for text in texts if irregular.get(text, 0) is not None)
+    known = values[np.isfinite(values)]
+    # The sign of -0 degrees, before a column of minutes, would not survive as an integer.
+    marked = any(each in block for each in ".eEdD") or np.signbit(known[known == 0]).any()
+    return values, words, not (marked or (known % 1).any())
 
 
 def _either_mark(cell: str) -> float | None:
@@ -222,15 +281,19 @@ def _decimal_marks(cells: Sequence[str]) -> Counter[str]:
 
 def _stand_apart(values: FloatArray, whole: bool) -> BoolArray:
     suspect = np.isin(values, _POSSIBLE_DUMMIES + (() if whole else _POSSIBLE_DECIMAL_DUMMIES))
-    rest = values[~suspect & np.isfinite(values) & ~is_dummy(values)]
-    if not (suspect.any() and rest.size):
+    rest = values[~suspect & np.isfinite(values) & ~is_dummy(values)] if suspect.any() else None
+    if rest is None or not rest.size:
         return np.zeros(values.size, bool)
     gap = np.maximum(rest.min() - values, values - rest.max())
     return suspect & (gap > np.minimum(np.ptp(rest), 0.5 * np.abs(values)))
 
 
-def _sample(items: Sequence[Any]) -> Sequence[Any]:
-    return items[:: len(items) // _SAMPLE + 1]
+def _sample(blocks: Sequence[str], marks: str = "") -> list[str]:
+    """Cells from all over a column; with `marks`, only such as hold one of those characters."""
+    cells = "\n".join(blocks[:: len(blocks) // 4 + 1]).split("\n")
+    if marks:
+        cells = list(filter(re.compile(f"[{marks}]").search, cells))
+    return cells[:: len(cells) // _SAMPLE + 1]
 
 
 def _tidy(text: str) -> str:

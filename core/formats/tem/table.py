@@ -13,8 +13,9 @@ from ...base.arrays import FloatArray
 from ...em.tem.forward import late_time_resistivity
 from ...em.tem.loop import COINCIDENT, SINGLE, Loop, array_named
 from ...em.tem.sounding import soundings_from
-from ..tables.coordinates import find_coordinates, named_pairs
+from ..tables.coordinates import named_pairs
 from ..tables.delimited import parse_delimited
+from ..tables.positions import find_coordinates
 from ..tables.table import TextTable
 from .values import (
     TemFile,
@@ -180,7 +181,7 @@ def _positions(table: TextTable, progress: Progress) -> tuple[FloatArray, FloatA
     if not pairs:
         return np.full(len(table), np.nan), np.full(len(table), np.nan), ""
     found = find_coordinates(table, progress, x_column=pairs[0].x, y_column=pairs[0].y)
-    scale = 1000 if found.kilometres else 1
+    scale = 1000 if found.unit == "km" else 1
     return scale * found.x, scale * found.y, "EPSG:4326" if found.geographic else ""
 
 

@@ -1,4 +1,4 @@
-"""Text files in any common encoding, and numbers, angles and lists as people write them."""
+"""Text files in any common encoding, and numbers and lists as people write them."""
 
 from __future__ import annotations
 
@@ -50,11 +50,6 @@ _BLANK = re.compile(
     r"|--?|[.?]|n/?a|n\.a\.|null|none|-?(?:nan|inf|infinity)|#n/a|#name\?"
     r"|#(?:value|div/0|ref|num|null)!"
 )
-
-_PART = r"(\d+(?:[.,]\d*)?)"
-_SECONDS = rf"(?:{_PART}(?:''|[\"″”])?)?"
-_MINUTES = rf"(?:{_PART}(?:['′m: ]+{_SECONDS})?)?"
-_ANGLE = re.compile(rf"([NSEW]?) ?([+-]?){_PART}(?:[°º˚d: ]+{_MINUTES})? ?([NSEW]?)")
 
 _MAX_ITEMS = 10_000
 
@@ -238,19 +233,6 @@ def _is_binary(text: str) -> bool:
     controls = len(re.findall(r"[\x00-\x08\x0e-\x19]", start))
     # A long run of zeros is a block that a disk has lost.
     return controls > 0.04 * len(start) + 1 or "\x00" * 256 in text
-
-
-def parse_angle(text: str) -> float | None:
-    """Degrees from 34.5, 34.5S, -0:07:28 or 34°12'30"S; None if `text` is none of these."""
-    number = parse_number(text)
-    parts = _ANGLE.fullmatch(plain_digits(text).strip())
-    if parts is None or (parts[1] and parts[6]) or (number is not None and not parts[4]):
-        return number
-    degrees, minutes, seconds = (float((parts[i] or "0").replace(",", ".")) for i in (3, 4, 5))
-    if max(minutes, seconds) > 60:
-        return number
-    negative = parts[2] == "-" or (parts[1] or parts[6]) in ("S", "W")
-    return (-1 if negative else 1) * (degrees + minutes / 60 + seconds / 3600)
 
 
 def parse_number_list(text: str, name: str, *, logarithmic: bool = False) -> FloatArray:

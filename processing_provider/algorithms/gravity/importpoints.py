@@ -1,11 +1,19 @@
-"""Import a table of stations from a text file."""
+"""Import a table of stations from a text file or a spreadsheet."""
 
 from __future__ import annotations
 
-from ....core.formats.tables.point_file import likely_measurement, place_rows, read_point_file
+from ....core.formats.tables.declarations import unit_in_brackets
+from ....core.formats.tables.layout import GivenLayout
+from ....core.formats.tables.point_file import (
+    likely_measurement,
+    place_rows,
+    read_point_file,
+    table_file,
+)
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
 from ...layers.crs.frame import given_crs
+from ...layers.imports.workbooks import read_workbook
 from ...layers.vector.output import point_geometries, write_features
 from ...run import Run
 from ...styles.renderers import graduated, plain
@@ -16,31 +24,39 @@ class ImportPoints(Algorithm):
     TITLE = "Import points"
     GROUP = Group.GRAVITY_DATA
     HELP = """
-    Turns a table of stations, wells or readings into a point layer. It reads delimited text
-    (CSV, TXT, DAT), Geosoft XYZ with its line numbers, and ASEG-GDF2 (keep the .dat and .dfn
-    files together). Save an Excel workbook as CSV first.
+    Turns a table of stations, wells or readings into a point layer. It reads delimited and
+    fixed-width text (CSV, TXT, DAT), spreadsheets (XLSX, ODS, XLS), Geosoft XYZ with its line
+    numbers, and ASEG-GDF2 (keep the .dat and .dfn files together), also from a ZIP or gzip file.
 
     The encoding, separator, decimal mark and header are found from the file. Every column is
-    kept, in its own units. Dummies such as * and -9999 become NULL, and rows without a position
-    are left out. The log says what was found and skipped.
+    kept in its own unit, which later algorithms obey if the file declares it. Dummies such as *
+    and -9999 become NULL, and rows without a position are left out. The log says what was found
+    and skipped.
 
-    Coordinate columns are recognised by names such as Easting, X or Longitude; otherwise give
-    them. Degrees may have minutes and seconds. For a profile, give the distance as X alone.
+    Coordinate columns are recognised by names such as Easting, X or Longitude, with any minutes,
+    seconds and hemisphere. Of several pairs, the one that fits the CRS is taken. To overrule
+    that, give X and Y: a column (lon), several (5, 6, 7, EW), a hemisphere (lon W), the other sign
+    (-x), a packed angle (lat DDMM), or a column with nothing added (lon only). For a profile, give
+    the distance as X alone.
 
     Set the CRS for eastings and northings: it is never guessed. Longitudes and latitudes are
-    taken as WGS 84 unless their names or the CRS say otherwise.
+    taken as WGS 84 unless the file or the CRS says otherwise.
 
     A file may have up to 500 MB and 1,900 columns, if memory allows.
     """
 
     def declare(self) -> list[p.Definition]:
-        column_tip = "Its name, or its number counted from 1. Empty means find it."
+        column_tip = (
+            "Its name or its number from 1; or those of the degrees, minutes, seconds and "
+            "hemisphere. Add N, S, E or W to force a hemisphere. Empty means find it."
+        )
         return [
             p.file(
                 "INPUT",
                 "Table file",
-                "Delimited text, Geosoft XYZ, or the .dat or .dfn file of an ASEG-GDF2 data set.",
-                file_filter="All files (*);;Tables (*.csv *.txt *.tsv *.dat *.xyz *.XYZ *.dfn)",
+                "Text, a spreadsheet, Geosoft XYZ, or the .dat or .dfn file of ASEG-GDF2.",
+                file_filter="All files (*);;Tables (*.csv *.txt *.tsv *.dat *.xyz *.XYZ *.dfn "
+                "*.xlsx *.ods *.xls *.zip *.gz)",
             ),
             p.crs(
                 "CRS",
@@ -67,31 +83,64 @@ class ImportPoints(Algorithm):
                     "Only if names come out garbled: a code page such as cp1250, cp1256 or gbk.",
                     optional=True,
                 ),
+                p.text(
+                    "SHEET",
+                    "Sheet of a workbook",
+                    "Its name, or its number from 1. Empty means the first with coordinates.",
+                    optional=True,
+                ),
+                p.integer(
+                    "HEADER_ROW",
+                    "Header row",
+                    "The line, from 1, that names the columns; 0 for none. Empty means find it.",
+                    minimum=0,
+                ),
+                p.text(
+                    "SEPARATOR",
+                    "Column separator",
+                    "One character, or the word tab or space. Empty means find it.",
+                    optional=True,
+                ),
+                p.text(
+                    "WIDTHS",
+                    "Fixed column widths",
+                    "In characters, such as 8, 3, 4.2, or a Fortran format such as A8, F3.0, F4.2. "
+                    "With 4.2, a number without a decimal point has two decimals.",
+                    optional=True,
+                ),
             ),
             p.vector_output("OUTPUT", "Imported points", "A point for each row.", "point"),
         ]
 
     def execute(self, run: Run) -> None:
-        path = run.path("INPUT")
-        table = read_point_file(
-            path,
-            encoding=run.text("ENCODING").strip(),
-            dummy=run.optional_number("DUMMY"),
-            progress=run.progress.part(0, 0.6),
+        layout = GivenLayout(
+            run.optional_integer("HEADER_ROW"), run.text("SEPARATOR"), run.text("WIDTHS")
         )
-        rows = place_rows(
-            path,
-            table,
-            given_crs(run),
-            run.progress,
-            x_column=run.text("X_COLUMN"),
-            y_column=run.text("Y_COLUMN"),
-            factor=run.optional_number("COORDINATE_FACTOR"),
-        )
+        with table_file(run.path("INPUT"), run.progress) as path:
+            table = read_point_file(
+                path,
+                encoding=run.text("ENCODING").strip(),
+                dummy=run.optional_number("DUMMY"),
+                layout=layout,
+                sheet=run.text("SHEET"),
+                read_workbook=read_workbook,
+                progress=run.progress.part(0, 0.6),
+            )
+            rows = place_rows(
+                path,
+                table,
+                given_crs(run),
+                run.progress,
+                x_column=run.text("X_COLUMN"),
+                y_column=run.text("Y_COLUMN"),
+                factor=run.optional_number("COORDINATE_FACTOR"),
+            )
+        # A name that shows its unit needs no alias.
+        units = {name: unit for name, unit in table.units.items() if unit != unit_in_brackets(name)}
         style = plain(FIELD[1])
         if shown := likely_measurement(table, rows.axes):
             run.progress.note(f"The points are coloured by '{shown}', and hidden where it is NULL.")
             style = graduated(shown, Scale.spanning(table.numbers(shown), FIELD, clip=1))
         points, columns = point_geometries((rows.x, rows.y)), rows.table.columns
         crs, title = rows.crs.native, path.stem
-        write_features(run, "OUTPUT", points, "Point", crs, columns, title, style, table.units)
+        write_features(run, "OUTPUT", points, "Point", crs, columns, title, style, units)

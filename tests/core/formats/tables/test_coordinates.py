@@ -1,9 +1,10 @@
 import pytest
 
 from geoinv.core.base.errors import InputError
-from geoinv.core.formats.tables.coordinates import find_coordinates
+from geoinv.core.formats.georeference import proj_system
 from geoinv.core.formats.tables.delimited import parse_delimited
-from geoinv.core.formats.text.parsing import parse_angle
+from geoinv.core.formats.tables.positions import find_coordinates
+from geoinv.core.formats.text.angles import parse_angle
 from support.progress import Recorder
 
 
@@ -35,12 +36,12 @@ def with_header(header):
 )
 def test_columns_are_found_by_name(header, x, y, geographic):
     found = find(with_header(header))
-    assert (found.x_column, found.y_column, found.geographic) == (x, y, geographic)
+    assert (found.pair.x, found.pair.y, found.geographic) == (x, y, geographic)
 
 
 def test_the_crs_decides_between_two_kinds():
-    assert find(with_header("lon,lat,x,y"), projected=True).x_column == "x"
-    assert find(with_header("x,y,lon,lat"), projected=False).x_column == "lon"
+    assert find(with_header("lon,lat,x,y"), crs=proj_system(32633)).pair.x == "x"
+    assert find(with_header("x,y,lon,lat"), crs=proj_system(4326)).pair.x == "lon"
 
 
 @pytest.mark.parametrize(
@@ -65,7 +66,7 @@ def test_unnamed_columns_are_chosen_with_a_warning(rows, x, y):
 
 def test_columns_are_given_by_name_or_number():
     found = find(with_header("a,B c,d"), x_column="b C", y_column="3")
-    assert (found.x_column, found.y_column) == ("B c", "d")
+    assert (found.pair.x, found.pair.y) == ("B c", "d")
 
 
 @pytest.mark.parametrize(

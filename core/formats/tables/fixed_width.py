@@ -1,0 +1,164 @@
+"""Tables whose columns stand at fixed places, so that cells may be blank, hold spaces or touch."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...base import InputError
+from ..text.parsing import is_blank
+from .layout import COMMENT, Layout, is_value, numeric_columns
+from .table import BLOCK_ROWS
+
+_Span = tuple[int, int]
+
+_NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?")
+# Dates, and labels such as 10-20 and 1.2.3, are none of these.
+_TOUCHING = re.compile(r"(?m)^(?:(?:-\d+|-?\d*\.\d+)-[\d.]|-?\d+\.\d{4,}\.\d)[\d.-]*$")
+_SEVERAL = re.compile(rf"{_NUMBER.pattern}(?: +{_NUMBER.pattern}| *-[\d.]+)+")
+# No measurement has so many digits, and a time stamp such as 20240501093000 starts with its year.
+_DIGIT_RUN = re.compile(r"(?<![\w.])(?!(?:19|20)\d\d[01]\d[0-3]\d)\d{11,}")
+_WIDTH = re.compile(r"(?i)(?:(\d{0,3})([AIFEDG]))?(\d{1,4})(?:\.(\d{1,2}))?(X?)")
+_SAMPLE = 200
+
+
+def has_touching_numbers(texts: Iterable[str]) -> bool:
+    """Whether any line of `texts` is several numbers with no space between them."""
+    return any(map(_TOUCHING.search, texts))
+
+
+def refuse_run_together(lines: Sequence[str], name: str) -> None:
+    """Refuse records of digits without decimal points, which only their format can split."""
+    start = [line for line in lines[:_SAMPLE] if line.strip() and not COMMENT.match(line)]
+    rows = start[len(start) // 2 :]
+    runs = [None if re.search(r"[.,;|\t]", row) else _DIGIT_RUN.search(row) for row in rows]
+    ends = {run and run.end() for run in runs}
+    # Under a name of its own, a long number is a label.
+    headers = (line for line in start if not re.search(r"(?<!\w)\d", line))
+    named = any(len(line.split()) == len(rows[0].split()) for line in headers)
+    if len(ends) == 1 and None not in ends and not named:
+        raise _refusal(name, f"'{runs[0] and runs[0][0][:30]}'")
+
+
+def fixed_layout(layout: Layout, rows: list[int], uneven: list[int], named: bool) -> Layout | None:
+    """The layout by columns of the lines `rows`, of which spaces split the `uneven` ones wrongly.
+
+    None if they are not aligned. A table whose numbers touch where no column ends is refused.
+    """
+    lines = [layout.lines[index].rstrip() for index in rows]
+    words = (word for line in lines for word in line.split())
+    touching = next(filter(_TOUCHING.match, words), "")
+    # A row that has merely lost a value may fall into line by chance.
+    padded = touching or all("  " in layout.lines[index] for index in uneven)
+    spans = _columns(lines) if padded else []
+    sample = lines[:: len(lines) // _SAMPLE + 1]
+    numeric = numeric_columns([[line[start:end] for start, end in spans] for line in sample])
+    if touching and (not numeric or "." not in "".join(sample)):
+        raise _refusal(layout.name, f"'{touching[:30]}'")
+    if not numeric or (named and not touching and len(spans) != layout.width):
+        return None
+    fixed = replace(layout, width=len(spans), numeric=numeric, spans=spans, start=rows[0])
+    while fixed.start and _is_row(layout.lines[fixed.start - 1], fixed):
+        fixed = replace(fixed, start=fixed.start - 1)
+    return fixed
+
+
+def cut_by_widths(lines: Sequence[str], widths: str) -> list[str]:
+    """`lines` with tabs between columns of the given `widths`; what lies beyond is one more.
+
+    As in a Fortran format, which serves too, 6.2 gives a whole number two decimals.
+    """
+    fields, start = [], 0
+    for item in re.findall(r"[^\s,;()]+", widths):
+        form = _WIDTH.fullmatch(item)
+        if form is None or not int(form[3]):
+            raise InputError(
+                f"'{item[:20]}' is not a column width; give widths such as 8, 3, 4.2, or a Fortran "
+                "format such as A8, F3.0, F4.2."
+            )
+        for _ in range(int(form[1] or 1)):
+            fields += [] if form[5] else [(start, start + int(form[3]), int(form[4] or 0))]
+            start += int(form[3])
+
+    def cut(line: str) -> str:
+        cells = [_with_decimals(line[a:b].strip(), places) for a, b, places in fields]
+        return "\t".join([*cells, line[start:].strip()])
+
+    return [line if COMMENT.match(line) else cut(line.expandtabs()) for line in lines]
+
+
+def _with_decimals(cell: str, places: int) -> str:
+    if not (places and re.fullmatch(r"[+-]?[0-9]{1,30}", cell)):
+        return cell
+    return f"{float(cell) / 10**places:.{places}f}"
+
+
+def _refusal(name: str, example: str) -> InputError:
+    return InputError(
+        f"'{name}' is a fixed-width table whose numbers run together ({example}); give the column "
+        "widths from its documentation, such as 8, 3, 4.2, where .2 means two implied decimals."
+    )
+
+
+def _columns(lines: Sequence[str]) -> list[_Span]:
+    """The spans of the columns; none unless each cell is a text or one value."""
+    width = max(map(len, lines))
+    if width > 2 * min(map(len, lines)) + 80 or any("\t" in line for line in lines):
+        return []
+    used = np.zeros(width + 2, bool)
+    for first in range(0, len(lines), BLOCK_ROWS):
+        block = "".join(line.ljust(width) for line in lines[first : first + BLOCK_ROWS])
+        codes = np.frombuffer(block.encode("ascii", "replace"), np.uint8).reshape(-1, width)
+        used[1:-1] |= (codes != ord(" ")).any(axis=0)
+    spans: list[_Span] = []
+    for start, end in np.flatnonzero(np.diff(used)).reshape(-1, 2).tolist():
+        if spans and start == spans[-1][1] + 1 and _goes_on(lines, spans[-1], end):
+            spans[-1] = (spans[-1][0], end)
+        elif parts := _parted([line[start:end].ljust(end - start) for line in lines]):
+            spans += [(start + a, start + b) for a, b in parts]
+        else:
+            return []
+    return spans
+
+
+def _goes_on(lines: Sequence[str], left: _Span, end: int) -> bool:
+    """Whether what follows the text at `left` is more words of it, as in "Old Mill"."""
+    start, gap = left
+    longer = [line for line in lines if line[gap:end].strip()]
+    texts = (text for line in longer for text in (line[start:gap], line[gap:end]))
+    joined = all(line[gap - 1] != " " != line[gap + 1] for line in longer)
+    return len(longer) < len(lines) and joined and not any(map(is_value, texts))
+
+
+def _parted(cells: Sequence[str]) -> list[_Span]:
+    """Spans within `cells` that hold one value each; none if that is not clear.
+
+    Numbers are set to the right, so a column ends where every row has a digit, and some row a
+    space or a minus sign after it.
+    """
+    width = len(cells[0])
+    filled = [cell.strip() for cell in cells if not is_blank(cell)]
+    several = [cell for cell in filled if _SEVERAL.fullmatch(cell) or _TOUCHING.match(cell)]
+    numbers = any(map(_NUMBER.fullmatch, filled)) or any(map(_TOUCHING.match, several))
+    # Dates and labels such as 10-20 are alike in every row, and names may end in a number.
+    if not (several and (numbers or any(" " in cell for cell in several))):
+        mixed = any(" " in cell and _NUMBER.fullmatch(cell.split()[0]) for cell in filled)
+        return [] if numbers and mixed else [(0, width)]
+    for edge in range(1, width):
+        lefts = (cell[:edge].lstrip() for cell in cells)
+        ends = any(cell[edge - 1].isdigit() and cell[edge] in " -" for cell in cells)
+        if ends and all(not left or _NUMBER.fullmatch(left) for left in lefts):
+            rest = _parted([cell[edge:] for cell in cells])
+            return rest and [(0, edge), *((edge + a, edge + b) for a, b in rest)]
+    return []
+
+
+def _is_row(line: str, layout: Layout) -> bool:
+    """Whether a line above the first whole row is one with blank cells or touching numbers."""
+    cells = layout.split(line)
+    numbers, words = layout.count(cells)
+    inside = "".join("".join(cells).split()) == "".join(line.split())
+    return inside and numbers > 1 and not words and not layout.is_comment(line)
