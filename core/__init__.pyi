@@ -110,3 +110,4 @@ from .spatial.profile import (
     place_on_line as place_on_line,
 )
 from .spatial.stations import Stations as Stations
+from .spatial.voids import mask_fill as mask_fill

@@ -2,52 +2,74 @@
 
 from __future__ import annotations
 
+import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..base import DEFAULT_PROGRESS, InputError, Progress
 from ..base.arrays import FloatArray
 from ..base.nodata import NODATA
+from ..base.units import GRAVITY
 from ..spatial.grid import Grid
+from ..spatial.longitude import column_runs, whole_turns
 from ..spatial.projection import RASTER_TOLERANCE, CoordinateSystem, choose_frame
+from ..spatial.voids import Remedies, Screened, blank_dummies, blank_fill
 from .georeference import Georeference, package, proj_system, wkt
-from .grids.grid_file import GridFile, blank_dummies, check_size, cut_off
+from .grids.grid_file import GridFile, check_size, cut_off, in_standard_unit
 from .staging import staged
 
 _WARP = "warp it to its UTM zone first, with gdalwarp or 'rio warp'"
 
 
 def read_geotiff(
-    path: str | os.PathLike[str], *, band: int = 1, progress: Progress = DEFAULT_PROGRESS
+    path: str | os.PathLike[str],
+    *,
+    band: int = 1,
+    bounds: Sequence[float] | None = None,
+    keep_flats: bool = False,
+    progress: Progress = DEFAULT_PROGRESS,
 ) -> tuple[Grid, Georeference]:
     """Read a band of a GeoTIFF as a north-up grid in metres.
 
     Feet, degrees and Web Mercator are scaled to metres as in the plugin. A raster that the plugin
-    would resample (rotated, or too wide to be scaled within 1 %) is refused.
+    would resample (rotated, or too wide to be scaled within 1 %) is refused. Values in a
+    unit that the band declares are converted to m or mGal.
 
     Parameters
     ----------
     path : str or path
     band : int
         Counted from 1.
+    bounds : (west, south, east, north), optional
+        In the file's CRS: only the cells over them are read. Longitudes may be counted from any
+        meridian, and may cross the seam of a global raster.
+    keep_flats : bool
+        Take no flat for fill, here or in the methods that are given the grid; see `mask_fill`.
     progress : Progress, optional
 
     Returns
     -------
     grid : Grid
-        With NaN for nodata, and for -9999 and its kin.
+        With NaN for nodata, for -9999, 32767 and their kin, and for the fill of a band whose
+        unit is one of gravity.
     georeference : Georeference
         The way back to the file's own cells, for `write_geotiff`.
     """
     path = Path(path)
-    cells = read_band(path, band)
-    blank_dummies(cells.values, path.name, progress)
+    cells, subject = read_band(path, band, bounds), f"'{path.name}'"
+    blank_dummies(cells.values, subject, progress)
+    if not keep_flats:
+        # Lengths may be depths, whose cliffs are faults; a DEM is searched where it is used as one.
+        blank_fill(cells.values, subject, GRAVITY.declared(cells.unit), Remedies(), progress)
     if np.isnan(cells.values).all():
         raise InputError(f"'{path.name}' has no valid cells; check its nodata value.")
-    return metric_grid(path.name, cells, proj_system(cells.crs), progress)
+    cells = in_standard_unit(cells, path.name, "", progress)
+    grid, place = metric_grid(path.name, cells, proj_system(cells.crs), progress)
+    return Screened.of(grid) if keep_flats else grid, place
 
 
 def write_geotiff(path: str | os.PathLike[str], grid: Grid, crs: Georeference | str | int) -> None:
@@ -95,7 +117,7 @@ def write_bands(
         file.write_bytes(draft.read())
 
 
-def read_band(path: Path, band: int) -> GridFile:
+def read_band(path: Path, band: int, bounds: Sequence[float] | None = None) -> GridFile:
     rasterio = package("rasterio")
     if not path.is_file():
         raise InputError(f"'{path}' does not exist; check the path.")
@@ -105,13 +127,40 @@ def read_band(path: Path, band: int) -> GridFile:
                 raise InputError(f"'{path.name}' has no band {band}; choose 1 to {dataset.count}.")
             if dataset.transform.is_identity:
                 raise InputError(f"'{path.name}' does not say where it lies; georeference it.")
-            check_size(path.name, *dataset.shape)
-            values = dataset.read(band, masked=True).astype(float).filled(np.nan)
-            values = values * dataset.scales[band - 1] + dataset.offsets[band - 1]
             crs = dataset.crs.to_wkt() if dataset.crs else ""
-            return GridFile(values, dataset.transform.to_gdal(), crs, dataset.units[band - 1] or "")
+            (top, bottom), runs = _window(path.name, dataset, crs, bounds)
+            left, right = runs[0][0], runs[-1][1]
+            check_size(path.name, bottom - top, right - left)
+            values = np.full((bottom - top, right - left), np.nan)
+            for start, end, first in runs:
+                window = (top, bottom), (first, first + end - start)
+                part = dataset.read(band, window=window, masked=True)
+                values[:, start - left : end - left] = part.astype(float).filled(np.nan)
+            values = values * dataset.scales[band - 1] + dataset.offsets[band - 1]
+            place = dataset.transform * rasterio.Affine.translation(left, top)
+            return GridFile(values, place.to_gdal(), crs, dataset.units[band - 1] or "")
     except rasterio.errors.RasterioIOError as error:
         raise cut_off(path.name, "it cannot be read as a GeoTIFF") from error
+
+
+def _window(
+    name: str, dataset: Any, crs: str, bounds: Sequence[float] | None
+) -> tuple[tuple[int, int], list[tuple[int, int, int]]]:
+    """The span of rows over `bounds`, and their `column_runs`."""
+    (rows, columns), place = dataset.shape, dataset.transform
+    if bounds is None or place.b or place.d:
+        return (0, rows), [(0, columns, 0)]
+    if np.shape(bounds) != (4,) or not np.isfinite(bounds).all():
+        raise InputError("The bounds are not four numbers; give west, south, east and north.")
+    (west, south, east, north), turn = bounds, proj_system(crs).turn()
+    x = np.array([west, east + turn * (east < west)], float)
+    x -= whole_turns(x.mean() - place.c - place.a * columns / 2, turn)
+    left, right = sorted((x - place.c) / place.a)
+    top, bottom = sorted(np.clip((np.array([south, north]) - place.f) / place.e, 0, rows))
+    runs = column_runs(math.floor(left), math.ceil(right), columns, turn / abs(place.a))
+    if not runs or top == bottom:
+        raise InputError(f"'{name}' has no cells within the bounds; give them in its own CRS.")
+    return (math.floor(top), math.ceil(bottom)), runs
 
 
 def metric_grid(

@@ -107,19 +107,16 @@ def averaged(values: FloatArray, shape: tuple[int, int]) -> FloatArray:
     """The same area in fewer cells, each the mean of what is known under it."""
     if values.shape == shape:
         return values
-    down, across = map(_overlaps, values.shape, shape)
+    down, across = (
+        _box_matrix((np.arange(coarse) + 0.5) * fine / coarse - 0.5, fine / coarse, fine)
+        for fine, coarse in zip(values.shape, shape)
+    )
     strips = np.array_split(values, min(len(values), 1 + values.size // _CELLS_AT_ONCE))
     total, weight = (
         down @ np.vstack([term(strip) @ across.T for strip in strips])
         for term in (lambda strip: np.where(np.isfinite(strip), strip, 0.0), np.isfinite)
     )
-    return np.asarray(total / np.where(weight > 0, weight, np.nan))
-
-
-def _overlaps(fine: int, coarse: int) -> sparse.csr_matrix:
-    """The length that each of `coarse` cells shares with each of `fine` cells on the same span."""
-    edges = np.union1d(np.arange(fine + 1) * coarse, np.arange(coarse + 1) * fine)
-    return sparse.csr_matrix((np.diff(edges) / fine, (edges[:-1] // fine, edges[:-1] // coarse)))
+    return np.asarray(total / np.where(weight > 1e-9, weight, np.nan))
 
 
 def to_cells(cells: Grid, points: FloatArray, values: FloatArray) -> FloatArray:

@@ -11,6 +11,7 @@ from ..base.units import LENGTH
 from .grid import Grid
 from .interpolation import to_cells
 from .stations import Stations
+from .voids import mask_fill
 
 # Metres. Stations and a DEM differ by this much through the DEM's coarseness alone.
 HEIGHT_TOLERANCE = 30.0
@@ -30,6 +31,7 @@ def ground_from_dem(
 
     With `average` its gaps are filled, and each cell takes its mean, as suits a block's flat top.
     """
+    dem = mask_fill(dem, progress=progress)
     ground = dem.sample(*cells.centres())
     if isinstance(needed, Stations):
         check_coverage(dem.sample(needed.easting, needed.northing), "data", progress)

@@ -40,13 +40,17 @@ def dem_unit() -> p.Parameter:
 
 def read_gravity_grid(run: Run, *, own_axes: bool = False, any_field: bool = False) -> GridLayer:
     """`GRID` in mGal. With `any_field`, other values are welcome too, and keep their unit."""
-    layer = read_grid(run, "GRID", own_axes=own_axes)
+    unit = run.unit("GRAVITY_UNIT", GRAVITY)
+    layer = read_grid(run, "GRID", own_axes=own_axes, dimension=GRAVITY, unit=unit)
     return in_standard_unit(run, layer, GRAVITY, "GRAVITY_UNIT", any_field=any_field)
 
 
 def read_dem(run: Run, frame: MetricFrame, bounds: Bounds, finest_cell: float = 0.0) -> GridLayer:
     """`DEM` in metres."""
-    layer = read_grid(run, "DEM", frame, bounds=bounds, finest_cell=finest_cell)
+    unit = run.unit("DEM_UNIT", LENGTH)
+    layer = read_grid(
+        run, "DEM", frame, bounds=bounds, finest_cell=finest_cell, dimension=LENGTH, unit=unit
+    )
     return in_standard_unit(run, layer, LENGTH, "DEM_UNIT")
 
 

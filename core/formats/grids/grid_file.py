@@ -9,11 +9,8 @@ from dataclasses import dataclass, replace
 from enum import Enum
 from pathlib import Path
 
-import numpy as np
-
 from ...base import InputError, Progress, TooLargeError, require_memory
 from ...base.arrays import FloatArray
-from ...base.nodata import is_dummy
 from ...base.units import GRAVITY, dimension_of, to_standard
 from ..archives import first_bytes
 
@@ -131,17 +128,6 @@ def choose_layer(
                 )
             return position
     raise InputError(f"'{name}' has no band or variable '{wanted}'; choose one of {listed}.")
-
-
-def blank_dummies(values: FloatArray, name: str, progress: Progress) -> None:
-    """Set a raster's undeclared -9999 and their kin to NaN, with a warning."""
-    dummies = is_dummy(values)
-    if dummies.any():
-        progress.warn(
-            f"{dummies.sum():,} cells of '{name}' hold {values[dummies][0]:g}, which is taken as "
-            "nodata."
-        )
-        values[dummies] = np.nan
 
 
 def cut_off(name: str, detail: str) -> InputError:

@@ -17,6 +17,7 @@ from ...potential.noise import noise_target
 from ...spatial.grid import Grid
 from ...spatial.profile import Profile, ProfileLine
 from ...spatial.stations import Stations
+from ...spatial.voids import Screened, mask_fill
 from ..plausibility import check_anomaly
 from .density_law import DensityLaw, as_law
 from .geology import Geology, Wells, zone_scale
@@ -160,7 +161,8 @@ def _along_line(geology: Geology, line: ProfileLine, mesh: Grid, progress: Progr
     ):
         if given and not met:
             progress.warn(f"The line meets no {name}, so none is used; check the layer's CRS.")
-    dem = geology.dem and mesh.with_values(geology.dem.sample(*line.locate(mesh.easting)))
+    dem = geology.dem and mask_fill(geology.dem, progress=progress)
+    dem = dem and Screened.of(mesh.with_values(dem.sample(*line.locate(mesh.easting))))
     wells = geology.wells and _wells_on_line(geology.wells, line, mesh, progress)
     faults = [LineString([(x, mesh.south), (x, mesh.north)]) for x in places]
     return Geology(outcrop, wells, faults, zones, dem)

@@ -17,6 +17,7 @@ from ...spatial.interpolation import cell_means, sampling_matrix, to_cells
 from ...spatial.spacing import automatic_cell_size, check_cell_settings, collinear, survey_sampling
 from ...spatial.stations import Stations
 from ...spatial.topography import ground_from_dem, ground_from_stations, station_clearance
+from ...spatial.voids import mask_fill
 
 _MIN_DATA = 4
 _BYTES_PER_CELL = 1000.0
@@ -181,6 +182,7 @@ def survey_heights(
     stations = survey.stations
     if dem is None:
         return ground_from_stations(stations, survey.mesh, progress), 0.0
+    dem = mask_fill(dem, progress=progress)
     ground = ground_from_dem(dem, survey.mesh, survey.covered, progress)
     if stations.elevation is None:
         return ground, 0.0

@@ -17,6 +17,7 @@ from ...base.arrays import FloatArray, as_floats
 from ...base.units import GRAVITY
 from ...spatial.grid import Grid
 from ...spatial.stations import Stations
+from ...spatial.voids import bridge_voids, mask_fill
 from ..plausibility import ABSOLUTE_RANGE, check_anomaly, require_anomaly
 from .blunders import Suspects, check_on_dem, check_positions, neighbour_misfits, report_neighbours
 from .corrections import (
@@ -193,6 +194,7 @@ def reduce_gravity(
         unknown = np.full_like(height, np.nan)
         terrain, complete = TerrainCorrection(unknown, unknown, np.isfinite(unknown)), bouguer - cap
     else:
+        dem = bridge_voids(mask_fill(dem, progress=progress), progress)
         terrain = terrain_correction(
             stations,
             dem,

@@ -13,6 +13,7 @@ from ...base import DEFAULT_PROGRESS, InputError, Progress, choose, require_memo
 from ...base.arrays import FloatArray
 from ...spatial.grid import Grid
 from ...spatial.interpolation import area_means, axis_matrices
+from ...spatial.voids import mask_fill
 from ..plausibility import check_anomaly, require_anomaly
 from .anomalies import MAX_HEIGHT, Reading, checked_density, free_air_anomaly
 from .corrections import Ellipsoid, bouguer_slab
@@ -136,6 +137,7 @@ def reduce_grid(
     if kind in (GridReading.FREE_AIR, GridReading.BOUGUER):
         require_anomaly(grid.values)
         check_anomaly(grid, progress, STANDARD_DENSITY)
+    dem = mask_fill(dem, progress=progress)
     parts = _Parts(grid, dem)
     require_memory(
         _BYTES_PER_PART * float(parts.cells.values.size) + _BYTES_PER_DEM_CELL * dem.values.size,

@@ -19,7 +19,7 @@ from ....core.spatial.grid import Grid
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
 from ...layers.measurements import dem_unit, gravity_unit, read_dem, read_gravity_grid
-from ...layers.raster.input import GridLayer, open_raster, read_cells
+from ...layers.raster.input import GridLayer, open_raster
 from ...layers.raster.output import write_raster
 from ...run import Run
 from ...styles.scales import FIELD, Scale
@@ -143,7 +143,7 @@ class GridReduction(Algorithm):
             return layer.layout.from_grid(grid.with_values(values).filled(), layer.frame, order)
 
         # Only the corrections are resampled, if anything is, so an anomaly keeps its detail.
-        values, effect = read_cells(run, "GRID") * layer.factor, result.ground_effect.values
+        values, effect = layer.cells * layer.factor, result.ground_effect.values
         if observed:
             values = 0 * values + own(result.bouguer.values + effect)
         values[own(1.0 * (grid.valid & ~result.bouguer.valid), 1) > 0] = np.nan

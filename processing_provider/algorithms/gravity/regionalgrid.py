@@ -10,7 +10,6 @@ from ....core.potential.regional import DEFAULT_ORDER, continued_regional, polyn
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
 from ...layers.measurements import gravity_unit, read_gravity_grid
-from ...layers.raster.input import read_cells
 from ...layers.raster.output import write_raster
 from ...run import Run
 from ...styles.scales import FIELD, Scale
@@ -78,7 +77,7 @@ class RegionalGrid(Algorithm):
                     progress=run.progress,
                 )
         # Taken on the raster's own cells, the two parts add up even if it had to be resampled.
-        field = read_cells(run, "GRID") * layer.factor
+        field = layer.cells * layer.factor
         regional = layer.layout.from_grid(parts.regional.filled(), layer.frame)
         residual = field - regional
         regional = np.where(np.isnan(field), np.nan, regional)

@@ -12,10 +12,10 @@ from qgis.core import QgsRasterLayer, QgsRectangle
 
 from ....core.base import InputError, require_memory
 from ....core.base.arrays import FloatArray
-from ....core.base.nodata import is_dummy
-from ....core.formats.grids.grid_file import blank_dummies
+from ....core.base.units import Dimension
 from ....core.spatial.grid import Grid
 from ....core.spatial.interpolation import averaged
+from ....core.spatial.voids import Remedies, Screened, blank_dummies, blank_fill
 from ...run import Run
 from ..crs.frame import MetricFrame, choose_frame
 from ..crs.private import private_crs
@@ -25,6 +25,10 @@ from .layout import Bounds, RasterLayout, Window
 _BLOCK_TYPES = {1: "u1", 2: "u2", 3: "i2", 4: "u4", 5: "i4", 6: "f4", 7: "f8", 14: "i1"}
 # Cells that are read to be averaged, unless that leaves under four for each mean.
 _MAX_SAMPLES = 25_000_000
+_REMEDIES = Remedies(
+    real="give the layer any unused additional no data value (Properties, Transparency)",
+    fill="make {} the layer's additional no data value (Properties, Transparency)",
+)
 
 
 class RasterSource:
@@ -59,6 +63,10 @@ class RasterSource:
         band = self._dataset.GetRasterBand(1)
         tags = {key.lower(): value for key, value in band.GetMetadata().items()}
         return str(band.GetUnitType() or tags.get("units") or tags.get("unit") or "").strip()
+
+    def vouched_for(self) -> bool:
+        """Whether the user has said what is nodata, which overrules the search for fill."""
+        return bool(self._provider.userNoDataValues(1))
 
     def read(self, band: int, window: Window, step: int = 1) -> FloatArray:
         """Every `step`th cell each way in a window of a band, as it is stored. Nodata is NaN."""
@@ -121,6 +129,8 @@ class RasterSource:
 class GridLayer:
     """A raster input. `layout` is the layer's own, on which results are written.
 
+    `cells` are the last band's as they were read, before any resampling or change of unit.
+
     `unit` is that of the values, where it is known; they are `factor` times the stored ones.
     """
 
@@ -128,6 +138,7 @@ class GridLayer:
     bands: list[Grid]
     frame: MetricFrame
     layout: RasterLayout
+    cells: FloatArray
     unit: str = ""
     factor: float = 1.0
 
@@ -143,14 +154,6 @@ def open_raster(run: Run, parameter: str) -> RasterSource:
     return RasterSource(layer)
 
 
-def read_cells(run: Run, parameter: str) -> FloatArray:
-    """The first band as it is stored, with NaN for nodata."""
-    source = open_raster(run, parameter)
-    rows, columns = source.layout.shape
-    values = source.read(1, (0, 0, columns, rows))
-    return np.where(is_dummy(values), np.nan, values)
-
-
 def read_grid(
     run: Run,
     parameter: str,
@@ -160,11 +163,14 @@ def read_grid(
     finest_cell: float = 0.0,
     all_bands: bool = False,
     own_axes: bool = False,
+    dimension: Dimension | None = None,
+    unit: str = "",
 ) -> GridLayer:
     """Read a raster into `frame`, or into a frame chosen for it.
 
     For a large DEM, `bounds` limits the area read and `finest_cell` (m) averages finer cells.
     `own_axes` spares a rotated raster its resampling, for work that needs no map positions.
+    The `dimension` of the values, and any `unit` chosen for them, tell what fill looks like.
     """
     source = open_raster(run, parameter)
     name, layout = source.name, source.layout
@@ -189,11 +195,15 @@ def read_grid(
     )
     if count < source.bands:
         run.progress.note(f"'{name}' has {source.bands} bands; the first is used.")
-    bands = []
+    if dimension is not None and (unit or not dimension.excludes(source.unit())):
+        unit = unit or dimension.declared(source.unit()) or dimension.standard
+    bands, subject = [], f"a sample of '{name}'" if step > 1 else f"'{name}'"
     for band in range(1, count + 1):
         run.progress.check()
         values = source.read(band, window, step)
-        blank_dummies(values, name, run.progress)
+        blank_dummies(values, subject, run.progress)
+        if not all_bands:
+            blank_fill(values, subject, unit, _REMEDIES, run.progress, keep=source.vouched_for())
         values = averaged(values, cut.shape)
         missing = int(np.isnan(values).sum())
         if missing and not all_bands:
@@ -202,4 +212,5 @@ def read_grid(
         bands.append(cut.blank_grid(frame) if empty else cut.to_grid(values, frame, order))
     if not any(grid.valid.any() for grid in bands):
         raise InputError(f"'{name}' has no valid cells; check its nodata value and its extent.")
-    return GridLayer(name, bands, frame, layout, source.unit())
+    bands = [Screened.of(grid) for grid in bands] if dimension else bands
+    return GridLayer(name, bands, frame, layout, values, source.unit())

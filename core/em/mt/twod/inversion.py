@@ -29,6 +29,7 @@ from ....meshes.section import SectionMesh
 from ....models.section import Section
 from ....spatial.grid import Grid
 from ....spatial.profile import ProfileLine
+from ....spatial.voids import mask_fill
 from ...resistivity import RANGE, skin_depth
 from ..editing import select_band
 from ..sounding import Sounding
@@ -231,7 +232,8 @@ def _ground(
     model: ModelSettings, soundings: Sequence[Sounding], line: ProfileLine, progress: Progress
 ) -> Ground | None:
     if isinstance(dem := model.ground, Grid):
-        return lambda distance: dem.sample(*line.locate(distance))
+        screened = mask_fill(dem, progress=progress)
+        return lambda distance: screened.sample(*line.locate(distance))
     if model.topography:
         return dem
     known = [each.elevation for each in soundings if math.isfinite(each.elevation)]
