@@ -254,9 +254,16 @@ def read_grid(
         return read_band(path, band)
 
     path, given = Path(path), proj_system(crs)
-    variable = str(variable or (band if band != 1 else ""))
-    columns = {"variable": variable, "x_column": str(x_column), "y_column": str(y_column)}
-    cells, own = load_grid(path, given, read_other, progress, dummy=dummy, **columns)
+    cells, own = load_grid(
+        path,
+        given,
+        read_other,
+        progress,
+        dummy=dummy,
+        variable=str(variable),
+        x_column=str(x_column),
+        y_column=str(y_column),
+    )
     cells = in_standard_unit(cells, path.name, GRAVITY.chosen(unit) if unit else "", progress)
     return metric_grid(path.name, cells, own, progress)
 

@@ -175,7 +175,7 @@ def not_a_grid(path: Path) -> InputError:
     elif start.lstrip().startswith(b"<"):
         what = "it holds HTML or XML; choose the grid itself, or download it again"
     else:
-        what = "it is damaged or in another format; get a new copy, or add it as a raster layer"
+        what = "it is damaged, short of a column or in another format; check it or get a new copy"
     return InputError(
         f"'{path.name}' is not a Geosoft, Surfer, GXF, ER Mapper or netCDF grid, nor a table of x, "
         f"y and values: {what}."

@@ -14,6 +14,7 @@ from ...spatial.projection import CoordinateSystem, check_position, choose_crs
 from ..archives import one_file
 from ..tables.aseg_gdf2 import is_aseg_gdf2
 from ..tables.point_file import place_rows, read_point_file
+from ..tables.workbook import WorkbookReader, workbook_format
 from ..text.parsing import require_file
 from ..text.sidecars import beside, sidecar_text
 from .geosoft import read_geosoft_grid
@@ -38,10 +39,12 @@ def load_grid(
     variable: str = "",
     x_column: str = "",
     y_column: str = "",
+    sheet: str = "",
+    read_workbook: WorkbookReader | None = None,
 ) -> tuple[GridFile, CoordinateSystem]:
     """The cells of a grid file or a table, north-up and in their CRS's unit; and that CRS.
 
-    `read_other` reads the formats that are left to GDAL. The last three are for a table.
+    `read_other` reads the formats that are left to GDAL. `variable` and the rest are for tables.
     """
     require_file(path)
     with one_file(path, "grid", _likeness, progress) as path:
@@ -51,9 +54,11 @@ def load_grid(
             own = _OWN_READERS.get(kind)
             grid = own(path, progress=progress) if own else read_other(path, kind)
             return _placed(path, _cleaned(path.name, grid, dummy, progress), given, progress)
-        if not (may_be_table(path) or is_aseg_gdf2(path)):
+        if not (_is_table(path) or is_aseg_gdf2(path)):
             raise not_a_grid(path)
-        table = read_point_file(path, dummy=dummy, progress=progress)
+        table = read_point_file(
+            path, dummy=dummy, sheet=sheet, read_workbook=read_workbook, progress=progress
+        )
         rows = place_rows(path, table, given, progress, x_column=x_column, y_column=y_column)
         return _cleaned(path.name, table_grid(rows, variable, progress), dummy, progress), rows.crs
 
@@ -71,7 +76,11 @@ def _likeness(member: Path) -> int:
     path, kind = _with_format(member)
     if path != member or path.suffix.lower() == ".dfn":
         return 0
-    return 2 if kind else may_be_table(path)
+    return 2 if kind else _is_table(path)
+
+
+def _is_table(path: Path) -> bool:
+    return bool(workbook_format(path)) or may_be_table(path)
 
 
 def _cleaned(name: str, grid: GridFile, dummy: float | None, progress: Progress) -> GridFile:

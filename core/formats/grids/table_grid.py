@@ -90,6 +90,7 @@ def _value_column(rows: PlacedRows, variable: str, progress: Progress) -> str:
         if name not in rows.axes
         and (name not in positions or name.lower() == variable.lower())
         and table.is_numeric(name)
+        and np.isfinite(table.numbers(name)).any()
     ]
     if not titles:
         raise InputError(f"'{table.name}' has no numbers beside its coordinates; add the values.")

@@ -45,6 +45,8 @@ class Positions:
         if _is_set(self._own):
             if self._own == self._reference:
                 self._file.by_offset = self._moved(self._own, sensors, MtFile(self._file.name))
+                if self._file.by_offset != self._own:
+                    self._file.note("The sensors are offset from the position in block >HEAD")
             return self._own
         if _is_set(self._reference):
             return self._moved(self._reference, sensors, self._file)

@@ -41,10 +41,11 @@ _PARSERS: dict[str, _Parser] = {
 }
 _SIGNATURES: dict[str, _Parser] = {
     r"<EM_TF\b": parse_emtf_xml,
-    r"(?im)^[ \t]*>[ \t]*(?:HEAD|=[ \t]*(?:MT|SPECTRA)SECT)\b": parse_edi,
-    r"(?im)^[ \t]*(?:TRANSFER FUNCTIONS IN|orientations and tilts)": parse_z_file,
-    r"(?m)^[ \t]*(?:[ZR](?:XX|XY|YX|TE|TM)|TZX)\b.*\n\s*\d+[ \t]*$": parse_j_file,
+    r"(?i:^[ \t]*>[ \t]*(?:HEAD|=[ \t]*(?:MT|SPECTRA)SECT)\b)": parse_edi,
+    r"(?i:^[ \t]*(?:TRANSFER FUNCTIONS IN|orientations and tilts))": parse_z_file,
+    r"^[ \t]*(?:[ZR](?:XX|XY|YX|TE|TM)|TZX)\b.*\n\s*\d+[ \t]*$": parse_j_file,
 }
+_ANY_SIGNATURE = re.compile("|".join(f"({each})" for each in _SIGNATURES), re.MULTILINE)
 _MT_FILES = FileKind("MT", tuple(_PARSERS), lambda start: _parser_of(start) is not None)
 # Median apparent resistivities (ohm·m) beyond these suggest the wrong impedance unit.
 _PLAUSIBLE = (0.02, 3e5)
@@ -152,9 +153,8 @@ def _on_wgs84(
 
 def _parser_of(text: str) -> _Parser | None:
     """That of the first signature in the text: one format may quote another in its notes."""
-    found = {sign: re.search(sign, text) for sign in _SIGNATURES}
-    starts = {match.start(): _SIGNATURES[sign] for sign, match in found.items() if match}
-    return starts[min(starts)] if starts else None
+    found = _ANY_SIGNATURE.search(text)
+    return list(_SIGNATURES.values())[found.lastindex - 1] if found and found.lastindex else None
 
 
 def _read(path: Path, file: MtFile, conjugate: bool) -> tuple[MtFile, list[Sounding]]:

@@ -13,7 +13,9 @@ from ...base.arrays import FloatArray
 from ...em.tem.forward import late_time_resistivity
 from ...em.tem.loop import COINCIDENT, SINGLE, Loop, array_named
 from ...em.tem.sounding import soundings_from
+from ...spatial.projection import WGS84
 from ..tables.coordinates import named_pairs
+from ..tables.datums import declared
 from ..tables.delimited import parse_delimited
 from ..tables.positions import find_coordinates
 from ..tables.table import TextTable
@@ -151,7 +153,7 @@ def parse_tem_table(text: str, name: str, loop_size: float | None, progress: Pro
     names = found.texts("sounding", PurePath(name).stem)
     arrays = [array_named(each) for each in found.texts("array", "")]
     columns = {role: found.numbers(role) for role in (*_LENGTHS, "base_freq")}
-    columns["x"], columns["y"], crs = _positions(found.table, progress)
+    columns["x"], columns["y"], crs, unit = _positions(found.table, progress)
     columns["time"] = _seconds(found, "time")
     columns["use"] = np.where(found.flags("reject") > 0, 0, found.flags("use"))
     for column in found.table.columns:
@@ -167,11 +169,11 @@ def parse_tem_table(text: str, name: str, loop_size: float | None, progress: Pro
         columns["loop_x"] = np.where(np.isnan(columns["loop_x"]), side, columns["loop_x"])
     columns["channel"] = _channels(found)
     columns |= _voltages(found, columns, arrays, progress)
-    return TemFile(name, soundings_from(name, names, arrays, columns), crs)
+    return TemFile(name, soundings_from(name, names, arrays, columns), crs, unit=unit)
 
 
-def _positions(table: TextTable, progress: Progress) -> tuple[FloatArray, FloatArray, str]:
-    """x, y and their CRS if known. Columns such as loop_x and loop_y are no position."""
+def _positions(table: TextTable, progress: Progress) -> tuple[FloatArray, FloatArray, str, str]:
+    """x, y, and their CRS and unit if known. Columns such as loop_x and loop_y are no position."""
     pairs = [
         pair
         for pair in named_pairs(list(table.columns))
@@ -179,10 +181,14 @@ def _positions(table: TextTable, progress: Progress) -> tuple[FloatArray, FloatA
         and any(cell == cell and cell is not None for cell in table.columns[pair.x])
     ]
     if not pairs:
-        return np.full(len(table), np.nan), np.full(len(table), np.nan), ""
+        return np.full(len(table), np.nan), np.full(len(table), np.nan), "", ""
     found = find_coordinates(table, progress, x_column=pairs[0].x, y_column=pairs[0].y)
-    scale = 1000 if found.unit == "km" else 1
-    return scale * found.x, scale * found.y, "EPSG:4326" if found.geographic else ""
+    if found.geographic:
+        datums = [each for each in declared(table, found.pair).datums if each != "WGS 84"]
+        return found.x, found.y, datums[0] if datums else WGS84, ""
+    if found.unit == "km":
+        return 1000 * found.x, 1000 * found.y, "", "m"
+    return found.x, found.y, "", found.unit if found.unit in ("m", "ft") else ""
 
 
 def _readings(column: str) -> list[tuple[str, str]]:

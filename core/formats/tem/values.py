@@ -37,12 +37,15 @@ class TemFile:
         Of their positions, such as "EPSG:32614"; empty if the file names none.
     from_ramp_start : bool
         Whether gates whose ramp is unknown are still timed from its start.
+    unit : str
+        Of x and y, "m" or "ft", if the file gives one apart from a CRS.
     """
 
     name: str
     soundings: list[TemSounding]
     crs: str = ""
     from_ramp_start: bool = False
+    unit: str = ""
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from ... import parameters as p
 from ...algorithm import Algorithm, Group
 from ...layers.crs.frame import given_crs
 from ...layers.imports.gdal_grids import read_with_gdal
+from ...layers.imports.workbooks import read_workbook
 from ...layers.raster.layout import RasterLayout
 from ...layers.raster.output import write_raster
 from ...run import Run
@@ -28,8 +29,9 @@ class ImportGrid(Algorithm):
     them apart by their content, whatever the file is called. A ZIP or gzip archive may hold one
     grid with its companions.
 
-    A table of x, y and values (CSV, XYZ, ICGEM's .gdf) is read too if its rows are evenly spaced
-    nodes, in any order. Absent nodes become nodata. For scattered stations, use 'Import points'.
+    A table of x, y and values (CSV, XYZ, a spreadsheet, ICGEM's .gdf) is read too if its rows are
+    evenly spaced nodes, in any order. Absent nodes become nodata. For scattered stations, use
+    'Import points'.
 
     No value is resampled, and blanks become nodata. The CRS comes from the file, or from the
     .xml or .prj file beside it. If there is none, set it here: it is never guessed.
@@ -44,6 +46,7 @@ class ImportGrid(Algorithm):
 
     def declare(self) -> list[p.Definition]:
         column_tip = "Its name, or its number counted from 1. Empty means find it."
+        sheet_tip = "Its name, or its number from 1. Empty means the first with coordinates."
         kinds = "*.grd *.GRD *.gxf *.ers *.ERS *.nc *.asc *.tif *.xyz *.csv *.gdf *.zip *.gz"
         return [
             p.file(
@@ -77,6 +80,7 @@ class ImportGrid(Algorithm):
                 ),
                 p.text("X_COLUMN", "X column of a table", column_tip, optional=True),
                 p.text("Y_COLUMN", "Y column of a table", column_tip, optional=True),
+                p.text("SHEET", "Sheet of a workbook", sheet_tip, optional=True),
             ),
             p.raster_output("OUTPUT", "Imported grid", "The file's cells, as a raster layer."),
         ]
@@ -93,6 +97,8 @@ class ImportGrid(Algorithm):
             variable=run.text("VARIABLE"),
             x_column=run.text("X_COLUMN"),
             y_column=run.text("Y_COLUMN"),
+            sheet=run.text("SHEET"),
+            read_workbook=read_workbook,
         )
         grid = _converted(run, grid, path.name)
         values, unit = grid.values, grid.unit

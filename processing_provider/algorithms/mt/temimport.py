@@ -8,9 +8,10 @@ import numpy as np
 
 from ....core.base import listed
 from ....core.base.arrays import FloatArray
+from ....core.base.units import LENGTH
 from ....core.formats.tem.survey import SUFFIXES, merge_tem, read_tem
 from ....core.formats.tem.values import TemFile
-from ....core.spatial.projection import CoordinateSystem, check_position, choose_crs
+from ....core.spatial.projection import Coordinates, CoordinateSystem, check_position, choose_crs
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
 from ...layers.crs.frame import Crs, given_crs
@@ -96,12 +97,26 @@ def _own_places(run: Run, files: list[TemFile]) -> tuple[Crs, FloatArray]:
         if known.any():
             x, y = places[:, known]
             crs = choose_crs(file.name, given_crs(run), file.crs, run.progress)
+            x, y = _in_unit_of(crs, x, y, file, run)
             if crs.valid or not run.given("POSITIONS"):
                 check_position(file.name, crs, x, y, run.progress)
             first = first if first.valid else crs
             places[:, known] = crs.transform(x, y, first)
         parts.append(places)
     return first.native, np.hstack(parts)
+
+
+def _in_unit_of(
+    crs: CoordinateSystem, x: FloatArray, y: FloatArray, file: TemFile, run: Run
+) -> Coordinates:
+    if crs.geographic:
+        return np.where((x > 180) & (x <= 360), x - 360, x), y
+    factor = LENGTH.factor(file.unit) / crs.metres_per_unit if file.unit else 1.0
+    # Which foot is meant is for the CRS to say.
+    if abs(factor - 1) < 1e-4:
+        return x, y
+    run.progress.warn(f"The positions in '{file.name}' are in {file.unit}, and are converted.")
+    return factor * x, factor * y
 
 
 def _place_by_name(run: Run, names: list[str], crs: Crs, places: FloatArray) -> Crs:

@@ -3,6 +3,7 @@ import gzip
 import numpy as np
 import pytest
 import rasterio.shutil
+from osgeo import gdal
 from pyproj import CRS, Proj, Transformer
 from qgis.core import QgsRasterLayer
 from scipy.io import netcdf_file
@@ -321,3 +322,24 @@ def test_a_compressed_table_of_nodes_is_a_grid(tmp_path):
     assert_a_script_agrees(path, raster, crs=32633, x_column="R", y_column=1)
     with rasterio.open(outcome["OUTPUT"]) as dataset:
         assert dataset.units == ("mGal",)
+
+
+def test_an_icgem_file_with_its_gap_value_and_eastern_longitudes(tmp_path):
+    head = (
+        "product_type gravity_field\nunit mgal\ngapvalue 999.0\ngrid_format long_lat_value\n\n"
+        "longitude latitude gravity_anomaly\n[deg.] [deg.] [mgal]\nend_of_head ======\n"
+    )
+    values = np.nan_to_num(NODES, nan=999)
+    rows = [f"{300 + i / 4} {-20 + j / 4} {values[j, i]}\n" for j in (2, 1, 0) for i in range(4)]
+    raster, outcome = imported(tmp_path, save(tmp_path / "a.gdf", head + "".join(rows)))
+    np.testing.assert_equal(raster.values, NODES[::-1])
+    assert raster.geotransform == (-60.125, 0.25, 0, -19.375, 0, -0.25)
+    assert raster.crs.to_epsg() == 4326 and not outcome.warnings
+
+
+def test_a_spreadsheet_of_nodes(tmp_path):
+    rows = [f"{x},{y},{NODES[j, i]}" for i, x in enumerate(EASTING) for j, y in enumerate(NORTHING)]
+    source = save(tmp_path / "a.csv", "\n".join(["x,y,g", *rows, ""]).replace("nan", ""))
+    gdal.VectorTranslate(str(tmp_path / "a.xlsx"), str(source), format="XLSX")
+    raster, _ = imported(tmp_path, tmp_path / "a.xlsx", CRS="EPSG:32633")
+    np.testing.assert_equal(raster.values, NODES[::-1])
