@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from qgis.core import (
+    QgsDataProvider,
     QgsLayerMetadata,
     QgsMapLayer,
     QgsProcessingLayerPostProcessorInterface,
@@ -86,20 +87,33 @@ class PostProcessor:
         # Any other name was chosen by the user or by a model.
         if details.name in ("", run.label(parameter)):
             details.name = self._title
-        details.setPostProcessor(_OnLoad(self))
+        output = run.outputs.files.get(parameter)
+        details.setPostProcessor(_OnLoad(self, output is not None and output.path.exists()))
 
 
 class _OnLoad(QgsProcessingLayerPostProcessorInterface):
     # QGIS keeps only the C++ half of the object alive.
     _waiting: list[_OnLoad] = []  # noqa: RUF012
 
-    def __init__(self, post_processor: PostProcessor) -> None:
+    def __init__(self, post_processor: PostProcessor, replaces: bool) -> None:
         super().__init__()
-        self._post_processor = post_processor
+        self._post_processor, self._replaces = post_processor, replaces
         self._waiting.append(self)
 
     def postProcessLayer(self, layer: QgsMapLayer, *_: Any) -> None:
+        if self._replaces and not layer.isEditable():
+            _reopen(layer)
         self._post_processor.apply(layer)
         layer.triggerRepaint()
         if self in self._waiting:
             self._waiting.remove(self)
+
+
+def _reopen(layer: QgsMapLayer) -> None:
+    """QGIS reuses a layer of the project with the same source, which shows the earlier file."""
+    options = QgsDataProvider.ProviderOptions()
+    options.transformContext = layer.transformContext()
+    layer.setDataSource(layer.source(), layer.name(), layer.providerType(), options)
+    if isinstance(layer, QgsVectorLayer):
+        layer.reload()
+        layer.updateExtents()

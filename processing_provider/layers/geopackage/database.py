@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import errno
-import itertools
 import sqlite3
 import struct
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -73,14 +72,17 @@ def sql(template: str, *names: str | Sequence[str]) -> str:
     return template.format(*quoted)
 
 
-def insert(
-    database: Database, table: str, names: Sequence[str], rows: Iterable[Sequence[Any]]
-) -> None:
+def insert(database: Database, table: str, columns: Mapping[str, Sequence[Any]]) -> None:
     """Many rows to a statement, which takes a third less time than one each."""
-    start, width = sql("INSERT INTO {} ({}) VALUES ", table, names), len(names)
-    row, cells = f"({','.join('?' * width)})", itertools.chain.from_iterable(rows)
-    while values := tuple(itertools.islice(cells, max(_MAX_VARIABLES // width, 1) * width)):
-        database.execute(start + ",".join([row] * (len(values) // width)), values)
+    width = len(columns)
+    cells: list[Any] = [None] * sum(map(len, columns.values()))
+    for index, column in enumerate(columns.values()):
+        cells[index::width] = column
+    head, row = sql("INSERT INTO {} ({}) VALUES ", table, list(columns)), ",".join("?" * width)
+    step = max(_MAX_VARIABLES // width, 1) * width
+    for start in range(0, len(cells), step):
+        values = cells[start : start + step]
+        database.execute(head + ",".join([f"({row})"] * (len(values) // width)), values)
 
 
 @contextmanager

@@ -24,9 +24,9 @@ def fill_index(database: Database, index: str, ids: IntArray, boxes: FloatArray)
     (size,) = database.execute(sql("SELECT length(data) FROM {}", f"{index}_node")).fetchone()
     try:
         database.execute(sql("DELETE FROM {}", f"{index}_node"))
-    except sqlite3.OperationalError:  # Some builds of SQLite guard these tables.
-        rows = zip(ids.tolist(), *boxes.T.tolist())
-        insert(database, index, ["id", "minx", "maxx", "miny", "maxy"], rows)
+    except sqlite3.DatabaseError:  # Some builds of SQLite guard these tables.
+        names = ["id", "minx", "maxx", "miny", "maxy"]
+        insert(database, index, dict(zip(names, [ids.tolist(), *boxes.T.tolist()])))
         return
     capacity = (size - 4) // _CELL.itemsize
     layout = {"names": ["depth", "count", "cells"], "formats": [">u2", ">u2", (_CELL, capacity)]}
@@ -42,14 +42,13 @@ def fill_index(database: Database, index: str, ids: IntArray, boxes: FloatArray)
         if nodes.size == 1:  # The root is node 1, and it alone says how deep the tree is.
             numbers[0], nodes["depth"] = 1, depth
         blobs = nodes.view(f"V{size}").tolist()
-        insert(database, f"{index}_node", ["nodeno", "data"], zip(numbers.tolist(), blobs))
+        insert(database, f"{index}_node", {"nodeno": numbers.tolist(), "data": blobs})
         holders = np.empty_like(ids)
         holders[order] = numbers[node]
-        links = zip(ids.tolist(), holders.tolist())
-        if depth:
-            insert(database, f"{index}_parent", ["nodeno", "parentnode"], links)
-        else:
-            insert(database, f"{index}_rowid", ["rowid", "nodeno"], links)
+        table, keys = (
+            ("parent", ("nodeno", "parentnode")) if depth else ("rowid", ("rowid", "nodeno"))
+        )
+        insert(database, f"{index}_{table}", dict(zip(keys, (ids.tolist(), holders.tolist()))))
         starts = np.flatnonzero(slot == 0)
         low, high = np.minimum.reduceat(boxes, starts), np.maximum.reduceat(boxes, starts)
         boxes = np.where([True, False, True, False], low, high)
@@ -58,16 +57,14 @@ def fill_index(database: Database, index: str, ids: IntArray, boxes: FloatArray)
 
 def _rounded_outwards(boxes: FloatArray) -> FloatArray:
     """In single precision, and no smaller."""
-    outwards = np.array([-1, 1, -1, 1], "f4")
+    outwards = np.finfo("f4").eps * np.array([-1.0, 1, -1, 1])
     with np.errstate(over="ignore"):
-        rounded = boxes.astype("f4")
-    shrunk = (rounded - boxes) * outwards < 0
-    return np.where(shrunk, np.nextafter(rounded, outwards * np.float32("inf")), rounded)
+        return (boxes + outwards * np.abs(boxes)).astype("f4")
 
 
 def _tile_order(boxes: FloatArray, capacity: int) -> IntArray:
     """West to east in strips of whole nodes, and south to north within each."""
     strip = capacity * math.ceil(math.sqrt(len(boxes) / capacity))
-    order = np.argsort(boxes[:, 0], kind="stable")
+    order = np.argsort(boxes[:, 0])
     parts = np.split(order, range(strip, order.size, strip))
-    return np.concatenate([part[np.argsort(boxes[part, 2], kind="stable")] for part in parts])
+    return np.concatenate([part[np.argsort(boxes[part, 2])] for part in parts])

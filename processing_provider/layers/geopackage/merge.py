@@ -187,4 +187,4 @@ def _copy_tables(source: Database, target: Database, progress: Progress) -> None
             cursor = source.execute(sql("SELECT * FROM {}", table))
             while batch := cursor.fetchmany(_BATCH):
                 progress.check()
-                insert(target, table, names, batch)
+                insert(target, table, dict(zip(names, zip(*batch))))

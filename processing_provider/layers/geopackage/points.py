@@ -41,8 +41,8 @@ def fill_layer(
     with without_triggers(database, table):
         for start in range(0, count, _BATCH):
             progress.check()
-            batch = (column[start : start + _BATCH].tolist() for column in cells.values())
-            insert(database, table, list(cells), zip(*batch))
+            batch = {name: each[start : start + _BATCH].tolist() for name, each in cells.items()}
+            insert(database, table, batch)
     if "gpkg_ogr_contents" in tables(database):
         database.execute(
             "UPDATE gpkg_ogr_contents SET feature_count = ? WHERE table_name = ?", [count, table]

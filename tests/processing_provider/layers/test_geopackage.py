@@ -25,6 +25,7 @@ from qgis.PyQt.QtCore import QDate
 from geoinv.processing_provider import parameters as p
 from geoinv.processing_provider.algorithm import Algorithm, Group
 from geoinv.processing_provider.layers.geopackage import database
+from geoinv.processing_provider.layers.geopackage.index import fill_index
 from geoinv.processing_provider.layers.vector.output import point_geometries, write_features
 from geoinv.processing_provider.styles.renderers import plain
 from support.files import UTM, load_features, load_raster, save_points, save_raster
@@ -129,6 +130,20 @@ def test_the_index_finds_every_point_and_follows_edits(survey, count, shared):
         layer.addFeature(added)
     assert found(layer, -1, -1e7, 1e6, 1) == [-1, *range(1, count, 2)]
     assert_valid(path)
+
+
+def test_an_sqlite_that_guards_its_index_fills_it_itself():
+    def guard(action, name, *_):
+        denied = (action, name) == (sqlite3.SQLITE_DELETE, "r_node")
+        return sqlite3.SQLITE_DENY if denied else sqlite3.SQLITE_OK
+
+    with closing(sqlite3.connect(":memory:")) as connection:
+        connection.execute("CREATE VIRTUAL TABLE r USING rtree(id, minx, maxx, miny, maxy)")
+        connection.set_authorizer(guard)
+        fill_index(connection, "r", np.arange(99), np.arange(99.0)[:, None] + [0, 1, 5, 6])
+        assert connection.execute("SELECT * FROM r WHERE minx > 97").fetchall() == [
+            (98, 98, 99, 103, 104)
+        ]
 
 
 @pytest.mark.parametrize("keys", [[7, 9], [9, 9], ["a", None]])
@@ -286,3 +301,36 @@ def test_a_new_file_obeys_the_umask(tmp_path, named):
     finally:
         os.umask(before)
     assert path.stat().st_mode & 0o777 == 0o660
+
+
+def test_a_replaced_table_is_still_the_first_in_its_file(tmp_path):
+    for value in (1, 2):
+        run(scatter([], n=[value]), A=table(tmp_path / "out.gpkg", "out"))
+    assert load_features(tmp_path / "out.gpkg")["n"] == [2]
+
+
+@pytest.mark.parametrize("name", ["out.gpkg", "out.shp", "out.tif"])
+def test_a_layer_of_the_project_shows_the_result_that_replaced_it(tmp_path, name):
+    """QGIS loads no second layer from a file, but hands the first to the post-processor."""
+    project, layer = QgsProject(), None
+    output = QgsProcessingOutputLayerDefinition(str(tmp_path / name), project)
+    for value in (1, 2):
+        context, field = QgsProcessingContext(), f"v{value}"
+        if name == "out.tif":
+            source = save_raster(tmp_path / f"{value}.tif", CELLS + value, (6e5, 9, 0, 5e6, 0, -9))
+            copy_grid().run({"GRID": str(source), "OUTPUT": output}, context, Feedback())
+        else:
+            scatter([(value, 0)] * value, **{field: [7] * value}).run(
+                {"A": output}, context, Feedback()
+            )
+        ((uri, details),) = context.layersToLoadOnCompletion().items()
+        if layer is None:
+            layer = (QgsRasterLayer if name == "out.tif" else QgsVectorLayer)(uri)
+        details.postProcessor().postProcessLayer(layer, context, None)
+        if name == "out.tif":
+            assert layer.dataProvider().block(1, layer.extent(), 4, 3).value(0, 0) == value
+        else:
+            assert [each[field] for each in layer.getFeatures()] == [7] * value
+            assert (layer.extent().xMinimum(), layer.featureCount()) == pytest.approx(
+                (value, value)
+            )
