@@ -33,8 +33,6 @@ _SPIKE = 40.0
 _EARTH = (-11_000.0, 8850.0)
 # The fractions of its edge that convict a flat, and a flat at sea level; and that raise a doubt.
 _MOST, _NEARLY_ALL, _SOME = 0.5, 0.9, 0.1
-# Ground of no more levels than this was drawn by hand, with cliffs that are meant.
-_DRAWN_LEVELS = 8
 _MAX_FLATS, _SAMPLE, _RIM_TRANSECTS = 6, 100_000, 2000
 _BITS = (15, 16, 31, 32)
 _AROUND = np.ones((3, 3), bool)
@@ -122,7 +120,8 @@ class _Search:
         if _is_code(value) and not earthly and value in self._extremes(~self.gone):
             return self._take(flat)
         inside, cliff, abrupt = self._cliffs(flat)
-        if not cliff.any() or np.unique(self._sample(but=flat)).size <= _DRAWN_LEVELS:
+        # Ground that has no slope at all was drawn by hand, with cliffs that are meant.
+        if not (cliff.any() and self._usual_step(flat)):
             return []
         labels, count = ndimage.label(flat, _AROUND)
         patch = labels.ravel()[inside]
@@ -135,11 +134,12 @@ class _Search:
         open_sided[border(labels)] = True
         # A few edges may be cliffs by chance.
         chance = edges**-0.5
-        doubtful = walled - chance > (_SOME if value == 0 else _MOST)
+        island = flat[[0, -1]][:, [0, -1]].all()
+        doubtful = walled - chance > (_SOME if island or value == 0 else _MOST)
         if value == 0 and open_sided[1:].any():
             # Coarse cells smear a real coast too, so a smeared cliff has to be higher.
-            island = flat[[0, -1]][:, [0, -1]].all()
             high = (abrupt > _COAST) | (cliff > (_ISLAND if island else _WALL))
+            # Once one patch is convicted, less is asked of the others.
             certain = fraction(high) > (_MOST if fraction(high).max() > _NEARLY_ALL else 1)
         elif marker:
             certain = walled > _MOST
@@ -166,16 +166,18 @@ class _Search:
         low = self.values.min(where=cells, initial=np.inf)
         return float(low), float(self.values.max(where=cells, initial=-np.inf))
 
-    def _sample(self, but: BoolArray | None = None) -> FloatArray:
-        kept = ~self.gone if but is None else ~(self.gone | but)
+    def _sample(self) -> FloatArray:
+        kept = ~self.gone
         step = 1 + math.isqrt(np.count_nonzero(kept) // _SAMPLE)
         return self.values[::step, ::step][kept[::step, ::step]]
 
     def _usual_step(self, patch: BoolArray) -> float:
         """Between cells (m) on slopes, lest a chance flat beyond a slope make it a cliff."""
-        rows = slice(None, None, 1 + patch.size // (10 * _SAMPLE))
-        ground = np.where(patch[rows] | self.gone[rows], np.nan, self.values[rows])
-        steps = np.abs(np.diff(ground)) * self.metres
+        some, parts = slice(None, None, 1 + patch.size // (5 * _SAMPLE)), []
+        for axis, lines in ((0, (slice(None), some)), (1, (some, slice(None)))):
+            ground = np.where(patch[lines] | self.gone[lines], np.nan, self.values[lines])
+            parts.append(np.abs(np.diff(ground, axis=axis)).ravel())
+        steps = np.concatenate(parts) * self.metres
         return float(np.percentile(steps[steps > 0], 75)) if (steps > 0).any() else 0.0
 
     def _cliffs(self, patch: BoolArray) -> tuple[IntArray, FloatArray, FloatArray]:

@@ -65,8 +65,12 @@ class RasterSource:
         return str(band.GetUnitType() or tags.get("units") or tags.get("unit") or "").strip()
 
     def vouched_for(self) -> bool:
-        """Whether the user has said what is nodata, which overrules the search for fill."""
-        return bool(self._provider.userNoDataValues(1))
+        """Whether the user has said what is nodata, which overrules the search for fill.
+
+        A file's tag serves where there is no layer to set, as on the command line.
+        """
+        tagged = self.metadata().get("KEEP_FLATS", "").upper() == "YES"
+        return tagged or bool(self._provider.userNoDataValues(1))
 
     def read(self, band: int, window: Window, step: int = 1) -> FloatArray:
         """Every `step`th cell each way in a window of a band, as it is stored. Nodata is NaN."""

@@ -65,6 +65,11 @@ def test_two_fills_and_an_odd_one_are_each_named():
     assert sorted(each.split()[6] for each in warnings) == ["-500", "0", "4321"]
 
 
+def test_a_plain_of_few_levels_has_fill_too():
+    values, _ = screened(np.where(SHAPES["collar"], 0, ground(relief=0.5, base=180).values.round()))
+    np.testing.assert_array_equal(np.isnan(values), SHAPES["collar"])
+
+
 def test_real_heights_that_equal_the_fill_are_kept():
     heights = ground(relief=150, base=500).values.round()
     heights[heights < 260] = 255
@@ -118,6 +123,7 @@ def real_ground(seed):
         "quarry": np.where(RADIUS < 10, 300, 400 + 5 * rough),
         "mesa": np.where(RADIUS < 20, 1000, 400 + 10 * rough),
         "step": np.where(COLUMN < 50, 0.0, 1500.0),
+        "terraces": 400.0 * (COLUMN // 25),
         "block": np.where(RADIUS < 20, 800.0, 0.0),
         "cone": np.maximum(2000 - 100 * RADIUS, 0) - 3000,
         "seamount": (4000 * np.exp(-(RADIUS**2) / 3) - 5000 + 10 * rough).round(),

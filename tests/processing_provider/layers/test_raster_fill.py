@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import rasterio
 from osgeo import gdal
 from qgis.core import QgsRasterLayer, QgsRasterRange
 
@@ -47,10 +48,15 @@ def test_a_void_among_the_stations_changes_little(tmp_path):
     assert "9 cells of 'clip' hold 32767" in outcome.warnings[0]
 
 
-def test_a_layer_with_its_own_nodata_value_keeps_its_flats(tmp_path):
-    path = filled(tmp_path, COLLAR, 0)
-    layer = QgsRasterLayer(str(path), "clip")
-    layer.dataProvider().setUserNoDataValue(1, [QgsRasterRange(-9999, -9999)])
+@pytest.mark.parametrize("way", ["nodata", "tag"])
+def test_the_user_can_keep_the_flats(tmp_path, way):
+    layer = path = filled(tmp_path, COLLAR, 0)
+    if way == "tag":
+        with rasterio.open(path, "r+") as dataset:
+            dataset.update_tags(KEEP_FLATS="YES")
+    else:
+        layer = QgsRasterLayer(str(path), "clip")
+        layer.dataProvider().setUserNoDataValue(1, [QgsRasterRange(-9999, -9999)])
     outcome = run("gravityreduction", **reduction(tmp_path, layer))
     truth = direct_sum(STATIONS, DEM.with_values(load_raster(path).values), 3500)
     np.testing.assert_allclose(load_features(outcome["OUTPUT"])["terrain"], truth, rtol=0.01)
@@ -98,7 +104,7 @@ def test_a_collar_around_a_bouguer_grid_is_left_out_of_both_parts(tmp_path):
 )
 def test_real_grids_have_no_fill(reference_data, name, unit):
     dataset, log = gdal.Open(str(reference_data / name)), Recorder()
-    values = np.ma.masked_equal(dataset.ReadAsArray(), dataset.GetRasterBand(1).GetNoDataValue())
+    values = np.ma.masked_values(dataset.ReadAsArray(), dataset.GetRasterBand(1).GetNoDataValue())
     # The sea of most DEMs is stored as 0.
     for each in (values, np.maximum(values, 0))[: 1 + (unit == "m")]:
         core.mask_fill(core.Grid(each, 0, 0, 1, 1), unit, progress=log)
