@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,12 +12,15 @@ import numpy as np
 from ...core.base.arrays import BoolArray, FloatArray, IntArray
 from ...core.gravity.survey.adjustment import AdjustedSurvey
 from ...core.gravity.survey.findings import stamps
-from ...core.gravity.survey.readings import HOUR, changes, medians
+from ...core.gravity.survey.readings import HOUR, changes
 from ..run import Run
 from .figures import ACCENT, MUTED, OBSERVED, PREDICTED, literal, new_figure
 from .report import Report
 
-_MAX_PANELS, _MAX_ROWS = 12, 200
+_MAX_PANELS, _MAX_ROWS, _MAX_STATIONS = 12, 100, 25
+_IN_MGAL = ("Drift per hour", "RMS residual", "Closure", "Per hour", "Gravity", "Error")
+_HALO = {"color": "white", "alpha": 0.8, "pad": 0.5}
+_DECIMALS = {"Hours": 1, **dict.fromkeys(_IN_MGAL, 4)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +55,9 @@ def write_gravimeter_report(run: Run, name: str, survey: AdjustedSurvey) -> None
         "Times are in UTC, and values in mGal."
     )
     report.heading("Loops")
-    report.paragraph("A loop is one meter's work between rests of over six hours.")
+    report.paragraph(
+        "A loop is one meter's work between rests of over six hours. Its drift includes any tares."
+    )
     header = [
         "Loop",
         "Meter",
@@ -103,9 +108,9 @@ def write_gravimeter_report(run: Run, name: str, survey: AdjustedSurvey) -> None
         )
     report.heading("Stations")
     header = ["Station", "Gravity", "Error", "Occupations", "Remark"]
-    values = map(_fixed, survey.gravity), map(_fixed, survey.error)
-    stations = zip(survey.station, *values, survey.occupations, survey.remark)
-    _table(report, header, sorted(stations, key=lambda row: not row[-1]), "stations")
+    stations = zip(survey.station, survey.gravity, survey.error, survey.occupations, survey.remark)
+    doubtful = sorted(stations, key=lambda row: (not row[-1], -np.nan_to_num(row[2], nan=np.inf)))
+    _table(report, header, doubtful, "stations, the most doubtful first", _MAX_STATIONS)
     report.write()
 
 
@@ -113,21 +118,22 @@ def _loop(survey: AdjustedSurvey, rows: IntArray) -> _Loop:
     readings = survey.readings
     visit = readings.occupation[rows] - readings.occupation[rows[0]]
     first, hours = rows[changes(visit)], _hours(survey, rows)
-    middle = (
-        medians(visit, each[rows])
-        for each in (readings.corrected, readings.drift, readings.residual)
-    )
-    corrected, drift, residual = middle
+    used = np.bincount(visit, readings.used[rows]) > 0
+    counted = readings.used[rows] | ~used[visit]
+
+    def mean(values: FloatArray) -> FloatArray:
+        return np.asarray(np.bincount(visit, counted * values) / np.bincount(visit, counted))
+
     return _Loop(
         int(readings.loop[rows[0]]),
         rows,
         readings.station[first],
-        medians(visit, hours),
+        mean(hours),
         stamps(readings.time[first]),
-        corrected,
-        drift,
-        residual,
-        np.bincount(visit, readings.used[rows]) > 0,
+        mean(readings.corrected[rows]),
+        mean(readings.drift[rows]),
+        mean(readings.residual[rows]),
+        used,
         survey.occupations[readings.station[first]] > 1,
     )
 
@@ -138,47 +144,32 @@ def _hours(survey: AdjustedSurvey, rows: IntArray) -> FloatArray:
     return np.asarray((time - time[0].astype("datetime64[D]")) / HOUR)
 
 
-def _fixed(value: float, decimals: int = 4) -> str:
-    return f"{round(value, decimals) + 0.0:.{decimals}f}" if math.isfinite(value) else "–"
-
-
-def _table(report: Report, header: list[str], rows: Sequence[Sequence[Any]], what: str) -> None:
-    report.table(header, rows[:_MAX_ROWS])
-    if len(rows) > _MAX_ROWS:
-        report.paragraph(f"These are the first {_MAX_ROWS} of {len(rows):,} {what}.")
+def _table(
+    report: Report, header: list[str], rows: list[Any], what: str, limit: int = _MAX_ROWS
+) -> None:
+    report.table(header, rows[:limit], decimals=_DECIMALS)
+    if len(rows) > limit:
+        report.paragraph(f"These are {limit} of the {len(rows):,} {what}.")
 
 
 def _loop_row(survey: AdjustedSurvey, loop: _Loop) -> list[Any]:
-    hours = loop.hours[-1] - loop.hours[0]
+    hours, count = loop.hours[-1] - loop.hours[0], loop.station.size
     rate = (loop.drift[-1] - loop.drift[0]) / hours if hours else math.nan
-    meter, repeats = (
-        str(survey.readings.meter[loop.rows[0]]),
-        loop.station.size - np.unique(loop.station).size,
-    )
-    return [
-        loop.number,
-        meter,
-        loop.start[0],
-        _fixed(hours, 1),
-        loop.station.size,
-        repeats,
-        _fixed(rate),
-        _fixed(loop.rms),
-    ]
+    meter, repeats = str(survey.readings.meter[loop.rows[0]]), count - np.unique(loop.station).size
+    return [loop.number, meter, loop.start[0], hours, count, repeats, rate, loop.rms]
 
 
 def _closures(survey: AdjustedSurvey, loop: _Loop) -> list[list[Any]]:
-    station = np.bincount(loop.station).argmax()
-    visits, rows = np.flatnonzero(loop.station == station), []
-    for out, back in zip(visits, visits[1:]):
-        hours, closure = (
-            loop.hours[back] - loop.hours[out],
-            loop.corrected[back] - loop.corrected[out],
-        )
-        if back > out + 1 and hours:
-            numbers = _fixed(hours, 1), _fixed(closure), _fixed(closure / hours)
-            rows.append([loop.number, survey.station[station], loop.start[out], *numbers])
-    return rows
+    station = int(np.bincount(loop.station).argmax())
+    visits, name = np.flatnonzero(loop.station == station), survey.station[station]
+    spans = zip(
+        visits, np.diff(visits), np.diff(loop.hours[visits]), np.diff(loop.corrected[visits])
+    )
+    return [
+        [loop.number, name, loop.start[out], hours, closure, closure / hours]
+        for out, steps, hours, closure in spans
+        if steps > 1 and hours
+    ]
 
 
 def _panels(
@@ -197,7 +188,7 @@ def _panels(
         axes.xaxis.set_major_formatter(
             lambda hour, _: f"{round(60 * hour) // 60 % 24}:{round(60 * hour) % 60:02}"
         )
-        axes.locator_params(axis="x", nbins=12 // columns + 1, steps=[1, 2, 2.5, 5, 10])
+        axes.locator_params(axis="x", nbins=12 // columns + 1, steps=[1, 2, 3, 5, 10])
         axes.grid(alpha=0.3)
         legend.update(zip(*axes.get_legend_handles_labels()[::-1]))
     for axes in grid.flat[len(loops) :]:
@@ -207,15 +198,7 @@ def _panels(
     for axes in grid.flat[len(loops) - columns : len(loops)]:
         axes.set_xlabel("Time (UTC)", fontsize=9)
     if legend:
-        figure.legend(
-            legend.values(),
-            legend,
-            loc="upper center",
-            bbox_to_anchor=(0.5, 0),
-            ncol=4,
-            fontsize=9,
-            frameon=False,
-        )
+        grid[0, 0].legend(legend.values(), legend, fontsize=8)
     return figure
 
 
@@ -237,9 +220,11 @@ def _draw_drift(axes: Any, survey: AdjustedSurvey, loop: _Loop) -> None:
     # A blunder may be far off the scale, so it is marked on the curve.
     for row in np.flatnonzero(~loop.used):
         place = loop.hours[row], loop.drift[row]
-        axes.plot(*place, "x", color="black", label="Blunder, left out")
+        axes.plot(*place, "x", color="black", label="Blunder")
         text = literal(f"{survey.station[loop.station[row]]}: {loop.residual[row]:+.3f}")
-        axes.annotate(text, place, (0, 6), textcoords="offset points", fontsize=8, ha="center")
+        axes.annotate(
+            text, place, (0, 6), textcoords="offset points", fontsize=8, ha="center", bbox=_HALO
+        )
 
 
 def _draw_tide(axes: Any, survey: AdjustedSurvey, loop: _Loop) -> None:

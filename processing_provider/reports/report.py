@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import io
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import Any
 
@@ -51,8 +51,12 @@ class Report:
         header: Sequence[str],
         rows: Iterable[Sequence[Any]],
         colours: Sequence[Sequence[str | None]] | None = None,
+        decimals: Mapping[str, int] | None = None,
     ) -> None:
-        """Floats show four figures, and NaN a dash. `colours` fill the cells."""
+        """Floats show four figures or their column's `decimals`, and NaN a dash.
+
+        `colours` fill the cells.
+        """
         cells = [list(row) for row in rows]
         numeric = [any(_is_number(row[i]) for row in cells) for i in range(len(header))]
         aligned = [' class="number"' if each else "" for each in numeric]
@@ -61,8 +65,8 @@ class Report:
             styles = [f' style="background:{escape(fill)}"' if fill else "" for fill in fills]
             lines.append(
                 "".join(
-                    f"<td{how}{style}>{escape(_text(cell))}</td>"
-                    for cell, how, style in zip(row, aligned, styles)
+                    f"<td{how}{style}>{escape(_text(cell, (decimals or {}).get(name)))}</td>"
+                    for name, cell, how, style in zip(header, row, aligned, styles)
                 )
             )
         body = "\n".join(f"<tr>{line}</tr>" for line in lines)
@@ -126,9 +130,11 @@ def _is_number(cell: Any) -> bool:
     return cell is not None and not isinstance(cell, str)
 
 
-def _text(cell: Any) -> str:
+def _text(cell: Any, decimals: int | None) -> str:
     if isinstance(cell, str):
         return cell
     if cell is None or not math.isfinite(cell):
         return "–"
+    if decimals is not None:
+        return f"{round(cell, decimals) + 0.0:,.{decimals}f}"
     return f"{cell:,.0f}" if abs(cell) >= 1000 else f"{cell:.4g}"

@@ -151,7 +151,7 @@ def _readings(
         error=error,
         tide_included=included,
         # A meter whose correction is off may list zeros.
-        meter_tide=np.where(~included & (tide == 0), np.nan, tide),
+        meter_tide=np.where((tide == 0) & ~(included & tide.any()), np.nan, tide),
         instrument_height=columns.measured("instrument_height", LENGTH),
         longitude=longitude,
         latitude=latitude,

@@ -61,7 +61,7 @@ class ReducedReadings:
         Since the loop began, with any tares, beyond what the meter has itself allowed for.
     residual : ndarray
     used : ndarray of bool
-        False for a stray reading, a blunder, or a loop that is not tied to the base.
+        False for a stray reading, a suspected blunder, or a loop that is not tied to the base.
     """
 
     station: IntArray

@@ -9,8 +9,8 @@ from ...base import Progress, listed
 from ...base.arrays import BoolArray, FloatArray
 from .network import BEYOND_NOISE, MAX_DRIFT_RATE, MIN_FAULT, Network, Solution, Suspect
 
-# Suspects are named from the first probability, and count as sure from the second.
-_POSSIBLE, _SURE = 0.05, 0.9
+# Less likely suspects are not named.
+_POSSIBLE = 0.05
 _MAX_WARNINGS = 10
 
 
@@ -99,7 +99,7 @@ def review(
             f"Gravity at {mark(split, 'undecided blunder or tare')} depends on where the fault "
             "lies, so none is given; delete or rename the wrong readings, or read them again."
         )
-    return gravity, remarks.tolist(), network.tied & (chance < _SURE)
+    return gravity, remarks.tolist(), network.tied & (chance <= _POSSIBLE)
 
 
 def _describe_fit(network: Network, solution: Solution, progress: Progress) -> None:
