@@ -12,6 +12,7 @@ import numpy as np
 from ...base import InputError, Progress
 from ...base.arrays import FloatArray
 from ..tables.delimited import require_room
+from ..tables.header import CG5_NAMES
 from ..tables.layout import SPACES, split_line
 from ..tables.table import Cells, Field, TextTable, list_lines, typed_table
 from ..text.angles import parse_angle
@@ -21,8 +22,6 @@ _HEADING = re.compile(r"(?im)^\W*CG-?[56] +(?:survey|setup|options|software|cali
 _TITLES = re.compile(r'(?im)^"?/(?:-+(?:line|lat)-+|station\W+date\W)')
 _ENTRY = re.compile(r"/[\s,;]*([A-Za-z][^:\t,;]{1,40}):[\s,;]*(.*?)[\s,;]*")
 _CLOCK = re.compile(r"\d:\d\d:\d\d")
-# What follows LINE and STATION, or LAT and LONG, in every row of a CG-5.
-_CG5_TITLES = "ALT. GRAV. SD. TILTX TILTY TEMP TIDE DUR REJ TIME DEC.TIME+DATE TERRAIN DATE"
 _CG5_WIDTH = 15
 
 
@@ -45,7 +44,7 @@ class Dump:
     def number(self, start: str) -> FloatArray:
         """An entry as a number or an angle; NaN where there is none."""
         texts = self.entry(start)
-        numbers = {text: parse_angle(re.sub(r"[,;](?!\d)", " ", text)) for text in set(texts)}
+        numbers = {text: _number(text) for text in set(texts)}
         return np.array([numbers[text] for text in texts], float)
 
 
@@ -92,7 +91,7 @@ def parse_dump(text: str, name: str, progress: Progress) -> list[Dump]:
     dumps = []
     for own, run in itertools.groupby(rows, lambda row: row[0]):
         _, body, numbers, headers, notes = zip(*run)
-        own = own or _implied_titles(body)
+        own = own or _implied_titles(body, headers[0])
         # As numbers, the flags would lose their zeros, and a base 9999 would be a dummy.
         texts = [bool(re.match("(?i)station|line|corrections", title)) for title in own]
         fields = [Field(title, kind=str if text else None) for title, text in zip(own, texts)]
@@ -112,9 +111,15 @@ def _cells(line: str, count: int) -> list[str]:
     return split_line(line, SPACES)
 
 
-def _implied_titles(rows: Sequence[list[str]]) -> list[str]:
-    """A CG-5 may write no titles. Its lines and stations are round, as degrees seldom are."""
+def _implied_titles(rows: Sequence[list[str]], header: dict[str, str]) -> list[str]:
+    """A CG-5 may write no titles. Lines and stations are round, and far from the header's place."""
     places = {(row[0].replace(",", "."), row[1].replace(",", ".")) for row in rows}
     numbers = np.array([[parse_number(cell) or 0 for cell in place] for place in places])
-    labels = (numbers.round(1) == numbers).all() or (np.abs(numbers) > [90, 360]).any()
-    return f"{'LINE STATION' if labels else 'LAT LONG'} {_CG5_TITLES}".split()
+    told = np.array([_number(header.get(key, "")) for key in ("lat", "long")], float)
+    far = not (np.abs(numbers - told) < 1).all()
+    labels = (numbers.round(2 * far) == numbers).all() or (np.abs(numbers) > [90, 360]).any()
+    return f"{'LINE STATION' if labels else 'LAT LONG'} {CG5_NAMES}".split()
+
+
+def _number(entry: str) -> float | None:
+    return parse_angle(re.sub(r"[,;](?!\d)", " ", entry))

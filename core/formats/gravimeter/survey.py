@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -18,8 +18,9 @@ from ...gravity.survey.readings import GravimeterReadings, join, numbered, selec
 from ...spatial.projection import WGS84, CoordinateSystem
 from ..georeference import proj_system
 from ..tables.coordinates import named_pairs
-from ..tables.point_file import place_rows, read_point_file
+from ..tables.point_file import place_rows, read_point_file, table_file
 from ..tables.table import TextTable, list_lines
+from ..tables.workbook import WorkbookReader, workbook_format
 from ..text.parsing import read_text, require_file
 from .columns import Columns
 from .names import (
@@ -37,14 +38,14 @@ from .scintrex import Dump, is_dump, parse_dump
 
 @dataclass(frozen=True)
 class Options:
-    """As for `read_gravimeter`. `read_table` reads a file that is not a dump."""
+    """As for `read_gravimeter`. Spreadsheets need a `read_workbook`."""
 
     crs: CoordinateSystem
     unit: str = ""
     day_first: bool | None = None
     tide_included: bool | None = None
     separate_lines: bool | None = None
-    read_table: Callable[..., TextTable] = read_point_file
+    read_workbook: WorkbookReader | None = None
 
 
 def read_gravimeter(
@@ -115,16 +116,17 @@ def _read_file(
 ) -> list[tuple[GravimeterReadings, Names]]:
     """Each part's readings, and their survey lines."""
     require_file(path)
-    try:
-        text = read_text(path, progress=progress.part(0, 0, quiet=True))
-    except InputError:
-        text = ""  # It may be a workbook; if not, the reader of tables says what is wrong.
-    if not is_dump(text):
-        return [
-            _readings(path, options.read_table(path, progress=progress), None, options, progress)
-        ]
-    dumps = parse_dump(text, path.name, progress)
-    return [_readings(path, dump.table, dump, options, progress) for dump in dumps]
+    with table_file(path, progress) as member:
+        text = (
+            ""
+            if workbook_format(member)
+            else read_text(member, progress=progress.part(0, 0, quiet=True))
+        )
+        if is_dump(text):
+            dumps = parse_dump(text, member.name, progress)
+            return [_readings(member, dump.table, dump, options, progress) for dump in dumps]
+        table = read_point_file(member, read_workbook=options.read_workbook, progress=progress)
+        return [_readings(member, table, None, options, progress)]
 
 
 def _readings(

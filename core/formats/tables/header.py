@@ -23,7 +23,7 @@ _UNIT = re.compile(
 )
 _PROSE = re.compile(r"\b(?:and|are|is|the|of)\b")
 # A Scintrex CG-5 leaves this line out if told to, and may record lines and stations for positions.
-_CG5_NAMES = "ALT. GRAV. SD. TILTX TILTY TEMP TIDE DUR REJ TIME DEC.TIME+DATE TERRAIN DATE"
+CG5_NAMES = "ALT. GRAV. SD. TILTX TILTY TEMP TIDE DUR REJ TIME DEC.TIME+DATE TERRAIN DATE"
 
 
 @dataclass(frozen=True)
@@ -215,4 +215,4 @@ def _cg5_names(layout: Layout) -> list[str]:
     stated = (re.search(rf"\b{key}:\s*([\d.]+)", heading) for key in ("LAT", "LONG"))
     pairs = zip(stated, map(split_angle, layout.split(layout.lines[layout.start])))
     near = all(a and b and b[0] % 1 and abs(abs(b[0]) - float(a[1])) < 5 for a, b in pairs)
-    return f"{'LAT LONG' if near else 'LINE STATION'} {_CG5_NAMES}".split()
+    return f"{'LAT LONG' if near else 'LINE STATION'} {CG5_NAMES}".split()

@@ -52,18 +52,22 @@ def parse_times(
 ) -> tuple[NDArray[np.datetime64], FloatArray]:
     """The times as written, and the hours by which each says that it is ahead of UTC, or NaN.
 
-    Each text holds a date and a time of day. One order of day and month must suit them all.
+    Each text holds a date and a time of day, or a spreadsheet's number for them. One order of
+    day and month must suit them all.
     """
 
     def refusal(row: int, cause: str) -> InputError:
         return InputError(
-            f"Line {lines[row]} of '{name}' has the time '{texts[row][:40]}', {cause}."
+            f"Line {lines[row]} of '{name}' has the time '{texts[row].strip()[:40]}', {cause}."
         )
 
     unread = "which is not a date with a time of day; write it as 2024-05-31 14:30"
     days, seconds, offsets = [], [], []
     for row, text in enumerate(texts):
         text = plain_digits(text).lower().strip()
+        if serial := re.fullmatch(r"(\d{5})(\.\d+)", text):
+            minutes, rest = divmod(round(86400 * float(serial[2])), 60)
+            text = f"{serial[1]} {minutes // 60}:{minutes % 60:02}:{rest:02}"
         found = _TIME.search(text)
         if found is None or (second := _seconds(found)) is None:
             raise refusal(row, unread)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ...base import DEFAULT_PROGRESS, InputError, Progress, listed, match_names
 from ...base.arrays import BoolArray, FloatArray, IntArray
 from .clock import clock_offsets, describe_tide, tide_is_ours, to_utc, zone_name
-from .findings import name_strays, review, stamps
+from .findings import Review, name_strays, stamps
 from .network import BEYOND_NOISE, Network, evidence, solve_network
 from .readings import (
     HOUR,
@@ -195,15 +195,15 @@ def adjust_gravimeter(
     if ours.any():
         zone = round(float(longitude[ours][0]) / 15)
         local = tide_correction(to_utc(readings.clock, zone), longitude, latitude)
-        to_local = np.where(ours, local - tide, 0)[starts]
+        # An hour's slip is too like a curved drift to tell.
+        to_local = np.where(ours & (np.abs(offset[order] - zone) > 1), local - tide, 0)[starts]
         to_none = np.where(ours & ~readings.tide_included, -tide, 0)[starts]
         shifts = {
             f"the clock is on local time, about {zone_name(zone)}; set its time zone": to_local,
             "the readings already include a tide correction; say so": to_none,
         }
         _question_tide(network, shifts, progress.part(0.9, 1))
-    times = stamps(time[starts])
-    gravity, remarks, sound = review(network, solution, names, times, progress)
+    review = Review(network, solution, names, stamps(time[starts]), progress)
     name_strays(corrected, means.value[occupation], means.kept, readings.station, time, progress)
 
     # Within an occupation, the drift goes on at its loop's median rate.
@@ -222,17 +222,17 @@ def adjust_gravimeter(
         corrected,
         drift - drift[np.searchsorted(loop, loop)],
         corrected - drift - solution.gravity[station],
-        means.kept & sound[occupation],
+        means.kept & review.sound[occupation],
     )
     return AdjustedSurvey(
         names,
-        gravity + (base_gravity or 0),
-        np.where(np.isnan(gravity), np.nan, solution.error),
+        review.gravity + (base_gravity or 0),
+        np.where(np.isnan(review.gravity), np.nan, solution.error),
         visits,
         places[0],
         places[1],
         places[2],
-        remarks,
+        review.remarks.tolist(),
         names[origin],
         solution.repeatability,
         solution.redundancy,

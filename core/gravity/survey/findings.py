@@ -12,6 +12,7 @@ from .network import BEYOND_NOISE, MAX_DRIFT_RATE, MIN_FAULT, Network, Solution,
 # Less likely suspects are not named.
 _POSSIBLE = 0.05
 _MAX_WARNINGS = 10
+_DRIFT_UNKNOWN = "drift unknown"
 
 
 def stamps(time: NDArray[np.datetime64], unit: str = "m") -> list[str]:
@@ -20,86 +21,127 @@ def stamps(time: NDArray[np.datetime64], unit: str = "m") -> list[str]:
     ]
 
 
-def review(
-    network: Network, solution: Solution, names: list[str], times: list[str], progress: Progress
-) -> tuple[FloatArray, list[str], BoolArray]:
-    """The gravity that can be given, a remark for each station, and which occupations count."""
-    gravity, remarks = solution.gravity.copy(), np.full(len(names), "", object)
-    _describe_fit(network, solution, progress)
+class Review:
+    """Warns of doubts. `gravity` is what can be given, and `sound` marks the occupations used."""
 
-    def loops(which: list[int]) -> str:
-        starts = np.searchsorted(network.loop, which)
-        named = listed([f"{n + 1} ({times[row][:10]})" for n, row in zip(which, starts)])
+    def __init__(
+        self,
+        network: Network,
+        solution: Solution,
+        names: list[str],
+        times: list[str],
+        progress: Progress,
+    ) -> None:
+        self._network, self._solution, self._progress = network, solution, progress
+        self._names, self._times = names, times
+        self.gravity, self.sound = solution.gravity.copy(), network.tied.copy()
+        self.remarks = np.full(len(names), "", object)
+        _describe_fit(network, solution, progress)
+        self._name_faults()
+        self._name_loops()
+        self._withhold()
+
+    def _name_faults(self) -> None:
+        faults = sorted(self._solution.faults, key=lambda fault: -abs(fault[0].size))
+        for number, fault in enumerate(faults):
+            named = [each for each in fault if each.probability > _POSSIBLE] or fault[:1]
+            causes = ", or ".join(map(self._explain, named))
+            doubt = "the repeats cannot tell which, and " * (len(named) > 1)
+            say = self._progress.warn if number < _MAX_WARNINGS else self._progress.note
+            say(f"There is {causes}; {doubt}the result allows for it.")
+            for each in named:
+                if each.after is None:
+                    self.sound[each.occupation] = False
+                    rows, remark = slice(each.occupation, each.occupation + 1), "suspected blunder"
+                else:
+                    rows, remark = slice(each.after + 1, each.occupation), "near a tare"
+                self.remarks[self._network.station[rows]] = remark
+        if len(faults) > _MAX_WARNINGS:
+            self._progress.warn(f"There are {len(faults):,} blunders and tares; the log names all.")
+
+    def _name_loops(self) -> None:
+        network, solution, warn = self._network, self._solution, self._progress.warn
+        if solution.open_loops:
+            stations = self._mark(self._only_in(solution.open_loops), _DRIFT_UNKNOWN)
+            warn(
+                f"No repeat fixes the drift of {self._loops(solution.open_loops)}"
+                + f", so the errors at {stations} are large" * bool(stations)
+                + "; end each loop at a station that was read before."
+            )
+        if untied := np.unique(network.loop[~network.tied]).tolist():
+            stations = self._mark(self._only_in(untied), "not tied to the base")
+            warn(
+                f"No station links {self._loops(untied)} to the base "
+                f"'{self._names[network.base]}', so no gravity is given at {stations}; check the "
+                "names, or adjust that part with a base of its own."
+            )
+        tared = self._faulty_loops(tares_only=True)
+        fast = [
+            network.loop[first]
+            for first, last in (rows[[0, -1]] for rows in network.loops)
+            if abs(solution.drift[last] - solution.drift[first])
+            > MAX_DRIFT_RATE * network.hours[last] + MIN_FAULT
+        ]
+        if fast := sorted(set(fast) - set(tared)):
+            warn(
+                f"The drift of {self._loops(fast)} is over {MAX_DRIFT_RATE} mGal an hour, so it "
+                "may be a tare or a blunder, which the errors do not allow for; check the closing "
+                "readings."
+            )
+
+    def _withhold(self) -> None:
+        """Between the values that two suspects would give lies one that is sure to be wrong."""
+        limit = max(BEYOND_NOISE, 5 * self._solution.repeatability)
+        poor = (self._solution.error > limit) & (self.remarks != _DRIFT_UNKNOWN)
+        undecided = poor & (self._only_in(self._faulty_loops()) | (self.remarks != ""))
+        undecided[self._network.base] = False
+        self.gravity[undecided] = np.nan
+        if stations := self._mark(undecided, "undecided blunder or tare"):
+            self._progress.warn(
+                f"Gravity at {stations} depends on where the fault lies, so none is given; delete "
+                "or rename the wrong readings, or read them again."
+            )
+        if stations := self._mark(poor & ~undecided, "large error"):
+            self._progress.warn(
+                f"The errors at {stations} are over {limit:.2g} mGal; read them again."
+            )
+
+    def _faulty_loops(self, *, tares_only: bool = False) -> list[int]:
+        suspects = (each for fault in self._solution.faults for each in fault)
+        rows = [each.occupation for each in suspects if each.after is not None or not tares_only]
+        return list(self._network.loop[rows])
+
+    def _only_in(self, loops: list[int]) -> BoolArray:
+        """The stations, but for the base, that no other loop visits."""
+        network = self._network
+        elsewhere = np.r_[network.station[~np.isin(network.loop, loops)], network.base]
+        return np.asarray(np.bincount(elsewhere, minlength=len(self._names)) == 0)
+
+    def _mark(self, stations: BoolArray, remark: str) -> str:
+        self.remarks[stations] = remark
+        return listed([self._names[index] for index in np.flatnonzero(stations)])
+
+    def _loops(self, which: list[int]) -> str:
+        starts = np.searchsorted(self._network.loop, which)
+        named = listed([f"{n + 1} ({self._times[row][:10]})" for n, row in zip(which, starts)])
         return "loop" + "s" * (len(which) > 1) + " " + named.replace("'", "")
 
-    def mark(stations: BoolArray, remark: str) -> str:
-        remarks[stations] = remark
-        return listed([names[index] for index in np.flatnonzero(stations)])
+    def _explain(self, suspect: Suspect) -> str:
+        network, solution = self._network, self._solution
 
-    def only_in(occupations: BoolArray) -> BoolArray:
-        return np.bincount(network.station[~occupations], minlength=len(names)) == 0
+        def place(row: int) -> str:
+            return f"'{self._names[network.station[row]]}' ({self._times[row]} UTC)"
 
-    if solution.open_loops:
-        alone = only_in(np.isin(network.loop, solution.open_loops))
-        alone[network.base] = False
-        stations = mark(alone, "drift unknown")
-        progress.warn(
-            f"No repeat fixes the drift of {loops(solution.open_loops)}"
-            + (f", so {stations} have large errors" if stations else "")
-            + "; end each loop at a station that was read before."
-        )
-    if not network.tied.all():
-        stations = mark(only_in(~network.tied), "not tied to the base")
-        progress.warn(
-            f"No station links {loops(np.unique(network.loop[~network.tied]).tolist())} to the "
-            f"base '{names[network.base]}', so {stations} get no gravity; check the names, or "
-            "adjust that part with a base of its own."
-        )
-    if fast := [
-        int(network.loop[rows[0]]) for rows in network.loops if _is_fast(network, solution, rows)
-    ]:
-        progress.warn(
-            f"The drift of {loops(fast)} is over {MAX_DRIFT_RATE} mGal an hour, so it may be a "
-            "tare or a blunder, which the errors do not allow for; check the closing readings."
-        )
-    chance = np.zeros(network.station.size)
-    faults = sorted(solution.faults, key=lambda fault: -abs(fault[0].size))
-    for number, fault in enumerate(faults):
-        named = [each for each in fault if each.probability > _POSSIBLE] or fault[:1]
-        causes = ", or ".join(_explain(each, network, solution, names, times) for each in named)
-        sure = len(named) == 1
-        outcome = (
-            "it is allowed for"
-            if sure
-            else "the repeats cannot tell which, and the errors allow for that"
-        )
-        (progress.warn if number < _MAX_WARNINGS else progress.note)(
-            f"There is {causes}; {outcome}."
-        )
-        for each in named:
-            if each.after is None:
-                chance[each.occupation] += each.probability
-                remarks[network.station[each.occupation]] = (
-                    "blunder left out" if sure else "possible blunder"
-                )
-            else:
-                remarks[network.station[each.after + 1 : each.occupation]] = "near a tare"
-    if len(faults) > _MAX_WARNINGS:
-        progress.warn(
-            f"There are {len(faults):,} blunders and tares in all; the log names the rest."
-        )
-    # Between two possible values lies one that is sure to be wrong.
-    split = (only_in(chance > _POSSIBLE) | (remarks == "near a tare")) & (
-        solution.error > BEYOND_NOISE
-    )
-    split[network.base] = False
-    if split.any():
-        gravity[split] = np.nan
-        progress.warn(
-            f"Gravity at {mark(split, 'undecided blunder or tare')} depends on where the fault "
-            "lies, so none is given; delete or rename the wrong readings, or read them again."
-        )
-    return gravity, remarks.tolist(), network.tied & (chance <= _POSSIBLE)
+        row, size = suspect.occupation, f"{suspect.size:+.3f} mGal"
+        if suspect.after is not None:
+            return f"a tare of {size} between {place(suspect.after)} and {place(row)}"
+        # A mistyped name leaves a sound reading of another station.
+        off = np.abs(solution.gravity - (network.value[row] - solution.drift[row]))
+        fits = off < np.minimum(3 * np.hypot(solution.error, solution.repeatability), MIN_FAULT)
+        fits[network.station[row]] = False
+        others = [self._names[index] for index in np.flatnonzero(fits)]
+        hint = f", whose reading would fit {listed(others)}" if 0 < len(others) <= 2 else ""
+        return f"a blunder of {size} at {place(row)}{hint}"
 
 
 def _describe_fit(network: Network, solution: Solution, progress: Progress) -> None:
@@ -123,32 +165,6 @@ def _describe_fit(network: Network, solution: Solution, progress: Progress) -> N
             f"Repeats disagree by {solution.repeatability:.2g} mGal, far more than a gravimeter's "
             "noise; check the station names and the unit of the readings."
         )
-
-
-def _is_fast(network: Network, solution: Solution, rows: NDArray[np.integer]) -> bool:
-    """Whether a loop without a tare drifts more than a meter can."""
-    if any(each.after in rows for fault in solution.faults for each in fault):
-        return False
-    change = abs(solution.drift[rows[-1]] - solution.drift[rows[0]])
-    return bool(change > MAX_DRIFT_RATE * network.hours[rows[-1]] + MIN_FAULT)
-
-
-def _explain(
-    suspect: Suspect, network: Network, solution: Solution, names: list[str], times: list[str]
-) -> str:
-    def place(row: int) -> str:
-        return f"'{names[network.station[row]]}' ({times[row]} UTC)"
-
-    row, size = suspect.occupation, f"{suspect.size:+.3f} mGal"
-    if suspect.after is not None:
-        return f"a tare of {size} between {place(suspect.after)} and {place(row)}"
-    # A mistyped name leaves a sound reading of another station.
-    off = np.abs(solution.gravity - (network.value[row] - solution.drift[row]))
-    fits = off < np.minimum(3 * np.hypot(solution.error, solution.repeatability), MIN_FAULT)
-    fits[network.station[row]] = False
-    others = [names[index] for index in np.flatnonzero(fits)]
-    hint = f", whose reading would fit {listed(others)}" if 0 < len(others) <= 2 else ""
-    return f"a blunder of {size} at {place(row)}{hint}"
 
 
 def name_strays(

@@ -17,6 +17,7 @@ from ... import parameters as p
 from ...algorithm import Algorithm, Group
 from ...layers.crs.frame import given_crs, wgs84
 from ...layers.domain.station_positions import Positions, read_positions
+from ...layers.imports.workbooks import read_workbook
 from ...layers.vector.output import point_geometries, write_augmented, write_features, write_table
 from ...reports.gravimeter import write_gravimeter_report
 from ...resources import tr
@@ -39,9 +40,9 @@ class Gravimeter(Algorithm):
     It corrects the earth tide (Longman), and fits the drift and the ties to the base by least
     squares. Blunders and tares are found, named and allowed for.
 
-    It reads Scintrex CG-5 and CG-6 dumps, and tables with the columns station, date, time and
-    reading. A table may also have error, longitude, latitude, height, instrument height and
-    meter. Set the time zone if a table's times are local.
+    It reads Scintrex CG-5 and CG-6 dumps, and tables or spreadsheets with the columns station,
+    date, time and reading. A table may also have error, longitude, latitude, height, instrument
+    height and meter. Set the time zone if a table's times are local.
 
     Give the surveyed positions as a point layer with the stations' names and heights; without
     it, the file's own are used. With the base's gravity the result is absolute, and otherwise
@@ -122,6 +123,7 @@ class Gravimeter(Algorithm):
             run.option("DATE_ORDER", _DATES.values()),
             run.option("TIDE_INCLUDED", _TIDE.values()),
             run.option("STATION_NAMES", _LINES.values()),
+            read_workbook,
         )
         paths = [path, *map(Path, filter(None, more))]
         readings = read_files(paths, options, run.progress.part(0, 0.2))

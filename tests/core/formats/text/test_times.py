@@ -33,6 +33,7 @@ def test_any_unambiguous_spelling_gives_the_time(time, day, clock):
         "09:05 2024-08-03",
         "۲۰۲۴/۰۸/۰۳ ۰۹:۰۵",
         "45507 9:05",
+        "45507.378472",
         "3. Aug. 2024 9:05 a.m.",
     ],
 )

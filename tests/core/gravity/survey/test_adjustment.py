@@ -136,6 +136,14 @@ def test_a_tare_costs_only_the_stations_that_may_be_on_either_side(adjust, size)
     assert off[~near].max() < 0.03 and not (off > 3.5 * result.error).any()
 
 
+def test_a_name_that_was_not_changed_at_the_next_station_gives_no_value(adjust):
+    made = survey(11)
+    result, warnings = adjust(
+        replace(made, station=np.where(made.station == "3", "2", made.station))
+    )
+    assert "Gravity at '2'" in warnings and np.nanmax(np.abs(misses(made, result))) < 0.02
+
+
 def test_a_stray_reading_is_left_out_of_its_occupation(adjust):
     made = survey(11)
     result, warnings = adjust(made.plus(1.0, np.arange(made.raw.size) == 3))

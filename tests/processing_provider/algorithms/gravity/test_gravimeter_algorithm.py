@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from osgeo import gdal
 from pyproj import Transformer
 from shapely.geometry import Point
 
@@ -130,6 +131,15 @@ def test_further_files_join_the_adjustment(tmp_path):
     assert list(stations["station"]) == NAMES
     missing = {"MORE_FILES": [str(tmp_path / "lost.csv")], "OUTPUT": tmp_path / "no.gpkg"}
     assert "lost.csv" in refusal("gravimeter", INPUT=paths[0], **missing)
+
+
+def test_a_spreadsheet_with_real_dates_is_read(tmp_path):
+    source = write_table(tmp_path / "t.csv", MADE, when="%Y/%m/%d %H:%M:%S")
+    table = gdal.OpenEx(str(source), gdal.OF_VECTOR, open_options=["AUTODETECT_TYPE=YES"])
+    gdal.VectorTranslate(str(tmp_path / "book.xlsx"), table, format="XLSX")
+    stations, outcome = adjusted(tmp_path / "book.xlsx", UTC_OFFSET=0)
+    assert not outcome.warnings
+    assert np.abs(MADE.misses(stations["station"], stations["gravity"])).max() < 0.025
 
 
 def test_a_tables_settings_reach_the_reader(tmp_path):
