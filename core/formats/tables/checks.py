@@ -187,10 +187,14 @@ def _warn_of_unused_minutes(table: TextTable, found: CoordinateColumns, progress
     used = {name for each in found.axes for name in each.columns}
     spare = []
     for each in found.axes:
-        after = following(table, each.parts[-1])
-        whole = len(each.parts) < 3 and is_whole(table, each.parts[-1], 360)
-        if whole and not each.complete and after not in used and like_minutes(table, after):
-            spare.append(", ".join([*each.parts, after]))
+        parts = list(each.parts)
+        while len(parts) < 3 and is_whole(table, parts[-1], 360) and not each.complete:
+            after = following(table, parts[-1])
+            if after in used or not like_minutes(table, after):
+                break
+            parts.append(after)
+        if len(parts) > len(each.parts):
+            spare.append(", ".join(parts))
     # One such column is as likely to be the values at the nodes of a grid.
     if len(spare) == 2:
         part = "seconds" if len(found.axes[0].parts) > 1 else "minutes"
@@ -219,8 +223,8 @@ def _warn_of_unused_hemisphere(
         parts = ", ".join(each.parts)
         progress.warn(
             f"'{name}' of '{table.name}' looks like the hemisphere of '{each.name}' but is not "
-            f"used; if it is, give {'XY'[axis]} as '{parts}, {name}', or force one as in "
-            f"'{parts} {'WS'[axis]}'."
+            f"used; if it is, name it {('EW', 'NS')[axis]} and fill it with those letters, or give "
+            f"{'XY'[axis]} as '{parts} {'WS'[axis]}'."
         )
 
 

@@ -20,7 +20,8 @@ _GAP_FORMS = (
     rf"(?<![\w.-])(?P<value>{_NUMBER})\s*(?P<sure>=|means|indicates|denotes|marks)\s*(?:a )?{_GAP}",
 )
 _IN_UNIT = (
-    r"(?:[\s,;:=\"]|\b(?:values?|units?|are|is|given|in|en|em)\b)+([^\s,;()\"]+)",
+    r"(?:[\s,;:=\"]|\b(?:values?|units?|are|is|given)\b)+([^\s,;()\"]+)\W*$",
+    r"(?: units?)? *(?:[:=]|\be[nm]\b) *([^\s,;()\"]+)",
     r"[^,;()\[\]]{0,40}?[(\[]([^()\[\]]+)[)\]]",
     r"(?:(?! and )[^,;()\[\]]){0,40}?\bin ([^\s,;()]+)",
 )
@@ -84,7 +85,7 @@ def _has_unit(name: str) -> bool:
 
 def _names_columns(line: str, names: Iterable[str]) -> bool:
     """Whether `line` is the header, in which the next column's name is no unit."""
-    found = [name in line for name in names]
+    found = [name.split()[0] in line for name in names]
     return 2 * sum(found) > len(found) and not re.search(r"\b(?:in|en|em)\b|[:=]", line)
 
 

@@ -9,7 +9,7 @@ import bisect
 import csv
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -104,9 +104,12 @@ def parse_lines(
     header = header_of(layout)
     require_room(name, len(lines), max(len(header.names), layout.width))
     body = _body(header, layout, progress.part(0, 0.4))
-    _refuse_cut_off(body, layout)
     spaced = layout.separator == SPACES and not given.separator
-    if spaced and (fixed := _as_fixed(body, layout, header)):
+    fixed = _as_fixed(body, layout, header, header_of) if spaced else None
+    # Among aligned columns, a short last row that has its line end has blank cells.
+    if fixed is None or lines[-1].strip():
+        _refuse_cut_off(body, layout)
+    if fixed:
         layout, header = fixed, header_of(fixed)
         body = _body(header, layout, progress.part(0.4, 0.4, quiet=True))
     width = max(len(header.names), layout.width)
@@ -169,20 +172,36 @@ def _plain_block(lines: Sequence[str], layout: Layout, heading: set[str]) -> lis
     if layout.spans or (separator == SPACES and any(mark in text for mark in '"#')):
         return None
     if '"' not in text:
-        gap = None if separator == SPACES else separator
-        rows = [line.split(gap) for line in lines]
+        block = _split_block(text, len(lines), layout)
     elif any(line.count('"') % 2 or len(line) > csv.field_size_limit() for line in lines):
         return None
     else:
         rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
-    if len(rows) != len(lines) or set(map(len, rows)) != {layout.width}:
+        even = len(rows) == len(lines) and set(map(len, rows)) == {layout.width}
+        block = packed(rows) if even else []
+    if not block:
         return None
-    block = packed(rows)
     first = block[layout.numeric[0]]
     regular = is_plain_numbers(first) and "\n\n" not in f"\n{first}\n"
     commented = any(mark in block[0] for mark in "#%!/\\>`") and any(map(layout.is_comment, lines))
     repeated = not heading.isdisjoint(map(str.strip, lines))
     return block if regular and not (commented or repeated) else None
+
+
+def _split_block(text: str, count: int, layout: Layout) -> list[str]:
+    """The packed cells of `count` lines without quotes; none unless all have the layout's width."""
+    gap, step = layout.separator, layout.width + 1
+    # One split is faster than one for each line. A mark for each line's end must recur in step.
+    cells = text.replace("\n", f"{gap}\0{gap}").split(None if gap == SPACES else gap)
+    if len(cells) != count * step - 1 or cells[step - 1 :: step] != ["\0"] * (count - 1):
+        return []
+    columns = ["\n".join(cells[index::step]) for index in range(layout.width)]
+    return [
+        "\n".join(map(str.strip, cells[index::step]))
+        if " " in each or "\t" in each or not each.isascii()
+        else each
+        for index, each in enumerate(columns)
+    ]
 
 
 def _body(header: Header, layout: Layout, progress: Progress) -> _Body:
@@ -254,7 +273,7 @@ def _refuse_cut_off(body: _Body, layout: Layout) -> None:
     short = [index for index, row in enumerate(rows) if len(row) < layout.width]
     if short != [len(rows) - 1]:
         return
-    # Among aligned columns, a row with a blank cell is as long as the one above it.
+    # One that is as long as the row above has a blank cell.
     lengths = [len(lines[number - 1].rstrip()) for number in numbers[-2:]]
     aligned = layout.separator == SPACES and lengths[1:] == lengths[:1]
     if not aligned and (numbers[-1] == len(lines) or len(rows[-1]) <= layout.numeric[-1]):
@@ -264,14 +283,21 @@ def _refuse_cut_off(body: _Body, layout: Layout) -> None:
         )
 
 
-def _as_fixed(body: _Body, layout: Layout, header: Header) -> Layout | None:
+def _as_fixed(
+    body: _Body, layout: Layout, header: Header, header_of: Callable[[Layout], Header]
+) -> Layout | None:
     """The layout by columns of a table that spaces do not split rightly, if it has one."""
     uneven = [n - 1 for n, row in zip(body.numbers, body.rows) if len(row) != layout.width]
-    texts = itertools.chain(*body.plain.values(), ["\n".join(itertools.chain(*body.rows))])
-    # With a name for each cell, one such as 1.5-2.0 is a range.
-    if not uneven and (all(header.names or [""]) or not has_touching_numbers(texts)):
+    above = (line.lstrip("#/%! ").split() for line in layout.lines[: header.end])
+    confirmed = bool(header.names) and header.names in above
+    try:
+        fixed = fixed_layout(layout, (body.lines() - 1).tolist(), uneven)
+    except InputError:
+        # With a name for each cell, one such as 1.5-2.0 is a range.
+        if uneven or not confirmed:
+            raise
         return None
-    return fixed_layout(layout, (body.lines() - 1).tolist(), uneven, bool(header.names))
+    return None if fixed and confirmed and header_of(fixed).names != header.names else fixed
 
 
 def _even_out(body: _Body, layout: Layout, width: int, progress: Progress) -> None:

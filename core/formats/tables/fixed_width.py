@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -9,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...base import InputError
-from ..text.parsing import is_blank
+from .coordinates import named_pairs
 from .layout import COMMENT, Layout, is_value, numeric_columns
 from .table import BLOCK_ROWS
 
@@ -18,7 +19,8 @@ _Span = tuple[int, int]
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?")
 # Dates, and labels such as 10-20 and 1.2.3, are none of these.
 _TOUCHING = re.compile(r"(?m)^(?:(?:-\d+|-?\d*\.\d+)-[\d.]|-?\d+\.\d{4,}\.\d)[\d.-]*$")
-_SEVERAL = re.compile(rf"{_NUMBER.pattern}(?: +{_NUMBER.pattern}| *-[\d.]+)+")
+# A name may end in a whole number, but does not start with one or hold a decimal.
+_TWO_VALUES = re.compile(r"^[+-]?[\d.,]+ |  | [+-]?\d*[.,]\d+$")
 # No measurement has so many digits, and a time stamp such as 20240501093000 starts with its year.
 _DIGIT_RUN = re.compile(r"(?<![\w.])(?!(?:19|20)\d\d[01]\d[0-3]\d)\d{11,}")
 _WIDTH = re.compile(r"(?i)(?:(\d{0,3})([AIFEDG]))?(\d{1,4})(?:\.(\d{1,2}))?(X?)")
@@ -40,30 +42,36 @@ def refuse_run_together(lines: Sequence[str], name: str) -> None:
     headers = (line for line in start if not re.search(r"(?<!\w)\d", line))
     named = any(len(line.split()) == len(rows[0].split()) for line in headers)
     if len(ends) == 1 and None not in ends and not named:
-        raise _refusal(name, f"'{runs[0] and runs[0][0][:30]}'")
+        raise _refusal(name, next(filter(None, runs))[0])
 
 
-def fixed_layout(layout: Layout, rows: list[int], uneven: list[int], named: bool) -> Layout | None:
-    """The layout by columns of the lines `rows`, of which spaces split the `uneven` ones wrongly.
+def fixed_layout(layout: Layout, rows: list[int], uneven: list[int]) -> Layout | None:
+    """The layout by columns of the lines `rows`, if they are aligned and spaces split them wrongly.
 
-    None if they are not aligned. A table whose numbers touch where no column ends is refused.
+    `uneven` are those known to be at fault. Numbers that touch where no column ends are refused.
     """
-    lines = [layout.lines[index].rstrip() for index in rows]
-    words = (word for line in lines for word in line.split())
-    touching = next(filter(_TOUCHING.match, words), "")
+    above = range(rows[0] - 1, -1, -1)
+    lost = list(itertools.takewhile(lambda i: _is_row(layout, i, rows[0]), above))[::-1]
+    rows, uneven = lost + rows, lost + uneven
+    titles = [line for line in layout.lines[: rows[0]][-3:] if named_pairs(line.split())]
+    sample = [
+        layout.lines[i].rstrip() for i in rows[:: len(rows) // _SAMPLE + 1] + uneven[:_SAMPLE]
+    ]
+    touching = next(filter(_TOUCHING.match, " ".join(sample).split()), "")
     # A row that has merely lost a value may fall into line by chance.
-    padded = touching or all("  " in layout.lines[index] for index in uneven)
-    spans = _columns(lines) if padded else []
-    sample = lines[:: len(lines) // _SAMPLE + 1]
-    numeric = numeric_columns([[line[start:end] for start, end in spans] for line in sample])
-    if touching and (not numeric or "." not in "".join(sample)):
-        raise _refusal(layout.name, f"'{touching[:30]}'")
-    if not numeric or (named and not touching and len(spans) != layout.width):
+    padded = touching or all("  " in layout.lines[index] for index in uneven or rows[:1])
+    spans = _columns(sample, titles) if padded else []
+    cells = [[line[start:end].strip() for start, end in spans] for line in sample]
+    if spans and not uneven and cells == [line.split() for line in sample]:
         return None
+    if spans:
+        spans = _columns([layout.lines[index].rstrip() for index in rows], titles)
+    numeric = numeric_columns([[line[start:end] for start, end in spans] for line in sample])
+    # Whole numbers that touch have implied decimals.
+    if touching and (not numeric or "." not in "".join(sample)):
+        raise _refusal(layout.name, touching)
     fixed = replace(layout, width=len(spans), numeric=numeric, spans=spans, start=rows[0])
-    while fixed.start and _is_row(layout.lines[fixed.start - 1], fixed):
-        fixed = replace(fixed, start=fixed.start - 1)
-    return fixed
+    return fixed if numeric else None
 
 
 def cut_by_widths(lines: Sequence[str], widths: str) -> list[str]:
@@ -98,15 +106,16 @@ def _with_decimals(cell: str, places: int) -> str:
 
 def _refusal(name: str, example: str) -> InputError:
     return InputError(
-        f"'{name}' is a fixed-width table whose numbers run together ({example}); give the column "
-        "widths from its documentation, such as 8, 3, 4.2, where .2 means two implied decimals."
+        f"'{name}' is a fixed-width table whose numbers run together ('{example[:30]}'); give the "
+        "column widths from its documentation, such as 8, 3, 4.2, where .2 means two implied "
+        "decimals."
     )
 
 
-def _columns(lines: Sequence[str]) -> list[_Span]:
+def _columns(lines: Sequence[str], titles: Sequence[str]) -> list[_Span]:
     """The spans of the columns; none unless each cell is a text or one value."""
     width = max(map(len, lines))
-    if width > 2 * min(map(len, lines)) + 80 or any("\t" in line for line in lines):
+    if width > 2 * min(map(len, lines)) + 80 or any("\t" in e or ' "' in f" {e}" for e in lines):
         return []
     used = np.zeros(width + 2, bool)
     for first in range(0, len(lines), BLOCK_ROWS):
@@ -115,22 +124,25 @@ def _columns(lines: Sequence[str]) -> list[_Span]:
         used[1:-1] |= (codes != ord(" ")).any(axis=0)
     spans: list[_Span] = []
     for start, end in np.flatnonzero(np.diff(used)).reshape(-1, 2).tolist():
-        if spans and start == spans[-1][1] + 1 and _goes_on(lines, spans[-1], end):
+        if spans and start == spans[-1][1] + 1 and _goes_on(lines, titles, spans[-1], end):
             spans[-1] = (spans[-1][0], end)
         elif parts := _parted([line[start:end].ljust(end - start) for line in lines]):
             spans += [(start + a, start + b) for a, b in parts]
         else:
             return []
-    return spans
+    return spans if all(_in_line([line[a:b] for line in lines]) for a, b in spans) else []
 
 
-def _goes_on(lines: Sequence[str], left: _Span, end: int) -> bool:
-    """Whether what follows the text at `left` is more words of it, as in "Old Mill"."""
+def _goes_on(lines: Sequence[str], titles: Sequence[str], left: _Span, end: int) -> bool:
+    """Whether what follows the text at `left` is more of it, as in "Old Mill" and "BM 12"."""
     start, gap = left
     longer = [line for line in lines if line[gap:end].strip()]
-    texts = (text for line in longer for text in (line[start:gap], line[gap:end]))
+    if any(is_value(line[start:gap]) or "." in line[gap:end] for line in longer[:_SAMPLE]):
+        return False
+    if titles:
+        return not any(re.search(r" \S", title[gap:end]) for title in titles)
     joined = all(line[gap - 1] != " " != line[gap + 1] for line in longer)
-    return len(longer) < len(lines) and joined and not any(map(is_value, texts))
+    return len(longer) < len(lines) and joined and not any(is_value(e[gap:end]) for e in longer)
 
 
 def _parted(cells: Sequence[str]) -> list[_Span]:
@@ -140,25 +152,41 @@ def _parted(cells: Sequence[str]) -> list[_Span]:
     space or a minus sign after it.
     """
     width = len(cells[0])
-    filled = [cell.strip() for cell in cells if not is_blank(cell)]
-    several = [cell for cell in filled if _SEVERAL.fullmatch(cell) or _TOUCHING.match(cell)]
-    numbers = any(map(_NUMBER.fullmatch, filled)) or any(map(_TOUCHING.match, several))
-    # Dates and labels such as 10-20 are alike in every row, and names may end in a number.
-    if not (several and (numbers or any(" " in cell for cell in several))):
-        mixed = any(" " in cell and _NUMBER.fullmatch(cell.split()[0]) for cell in filled)
-        return [] if numbers and mixed else [(0, width)]
+    if not any(_TOUCHING.match(word) for cell in cells for word in cell.split()):
+        return [(0, width)]
     for edge in range(1, width):
-        lefts = (cell[:edge].lstrip() for cell in cells)
-        ends = any(cell[edge - 1].isdigit() and cell[edge] in " -" for cell in cells)
-        if ends and all(not left or _NUMBER.fullmatch(left) for left in lefts):
-            rest = _parted([cell[edge:] for cell in cells])
-            return rest and [(0, edge), *((edge + a, edge + b) for a, b in rest)]
+        if any(cell[edge - 1].isdigit() and cell[edge] in " -" for cell in cells):
+            lefts = [cell[:edge].lstrip() for cell in cells if cell[:edge].strip()]
+            decimals = {len(left.partition(".")[2]) for left in lefts}
+            # A word that is a number as it stands is never cut.
+            words = (_word_across(cell, edge) for cell in cells)
+            clear = len(decimals) == 1 and not any(map(_NUMBER.fullmatch, words))
+            if clear and all(map(_NUMBER.fullmatch, lefts)):
+                rest = _parted([cell[edge:] for cell in cells])
+                return rest and [(0, edge), *((edge + a, edge + b) for a, b in rest)]
     return []
 
 
-def _is_row(line: str, layout: Layout) -> bool:
-    """Whether a line above the first whole row is one with blank cells or touching numbers."""
-    cells = layout.split(line)
-    numbers, words = layout.count(cells)
-    inside = "".join("".join(cells).split()) == "".join(line.split())
-    return inside and numbers > 1 and not words and not layout.is_comment(line)
+def _word_across(cell: str, edge: int) -> str:
+    left, right = cell[:edge].rpartition(" ")[2], cell[edge:].partition(" ")[0]
+    return left + right if left and right else ""
+
+
+def _in_line(cells: Sequence[str]) -> bool:
+    """Whether `cells` are numbers that start, end or have their point at one place, or are text."""
+    if any(_TWO_VALUES.search(cell.strip()) for cell in cells):
+        return False
+    numbers = list(filter(None, (re.fullmatch(r" *[+-]?(\d+)(?:[.,]\d*)? *", c) for c in cells)))
+    places = (
+        (len(e.string) - len(e.string.lstrip()), e.start(1), e.end(1), len(e.string.rstrip()))
+        for e in numbers
+    )
+    return not numbers or any(len(set(each)) == 1 for each in zip(*places))
+
+
+def _is_row(layout: Layout, index: int, first: int) -> bool:
+    """Whether a line above the `first` whole row is one with blank cells or touching numbers."""
+    line = layout.lines[index].rstrip()
+    values = sum(is_value(word) + 2 * bool(_TOUCHING.match(word)) for word in line.split())
+    alike = len(line) == len(layout.lines[first].rstrip()) and not layout.is_comment(line)
+    return alike and values > 1 and 2 * values >= len(line.split())

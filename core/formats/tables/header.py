@@ -7,6 +7,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from ...base import InputError
 from ...base.units import dimension_of
 from ..text.angles import split_angle
@@ -87,16 +89,20 @@ def _stacked(upper: Header, lower: Sequence[str], end: int) -> Header:
         if not top and bare_part(low) == DEGREES:
             top = next(filter(is_geographic, upper.names[index + 1 : index + 3]), "")
         starts, title = top not in ("", title), top or title
-        of_angle = is_geographic(title) and (bare_part(low) is not None or names_hemisphere(low))
+        part = bare_part(low)
+        later = bool(part) or names_hemisphere(low) or (title != "" and lower.count(low) > 1)
+        of_angle = is_geographic(title) and (later or (starts and part == DEGREES))
+        # A latitude spans only its own parts.
+        title = "" if low and is_geographic(title) and not (starts or of_angle) else title
         is_unit = _is_unit(low) or (starts and (of_angle or all_units))
         if not low or (starts and is_unit):
             names.append(top)
         elif is_unit or of_angle or lower.count(low) > 1:
-            names.append(f"{title} {low}" if title else "" if is_unit else low)
+            names.append(f"{title} {low}" if title else "" if is_unit and all_units else low)
         else:
             names.append(low)
         above = "".join(upper.units[index : index + 1])
-        units.append(low if low and is_unit and not (of_angle and bare_part(low)) else above)
+        units.append(low if low and is_unit and not (of_angle and part) else above)
     return Header(names, units, end)
 
 
@@ -163,6 +169,11 @@ def _cells(line: str, layout: Layout, *, upper: bool) -> list[str]:
         options = [options[0], *widened, *options, _aligned(text.rjust(len(line)), layout, upper)]
     elif layout.separator == "\t":
         options.append(text.split())
+    # With decimal commas, too, a latitude would take two fields.
+    if layout.separator != SPACES and (
+        layout.separator != "," or layout.width > len(options[0]) + 2
+    ):
+        options.append(_widened([cell.strip() for cell in options[0]], layout))
     if upper and "" in options[0]:
         options.append(options[0] + [""] * (layout.width - len(options[0])))
     fitting = (each for each in options[layout.separator == SPACES :] if len(each) == layout.width)
@@ -196,7 +207,15 @@ def _aligned(line: str, layout: Layout, upper: bool) -> list[str]:
     if not spans or any(left[1] > right[0] for left, right in zip(spans, spans[1:])):
         return []
     cells = [""] * len(spans)
-    for word in re.finditer(r"\S+", line.expandtabs()):
+    line = line.expandtabs()
+    titles = list(re.finditer(r"\S+(?: \S+)*", line))
+    above = [[i for i, (a, b) in enumerate(spans) if a < t.end() and t.start() < b] for t in titles]
+    for title, columns in zip(titles, above):
+        nearest = int(np.argmin([max(a - title.end(), title.start() - b) for a, b in spans]))
+        # The title of an empty column.
+        if not columns and any(nearest in each for each in above):
+            line = line[: title.start()].ljust(title.end()) + line[title.end() :]
+    for word in re.finditer(r"\S+", line):
         overlaps = [min(end, word.end()) - max(start, word.start()) for start, end in spans]
         index = overlaps.index(max(overlaps))
         if is_geographic(word[0]):

@@ -103,7 +103,7 @@ def find_coordinates(
     ]
     axes = completed(table, axes, by_place=pair.geographic)
     geographic = pair.geographic or all(_is_sexagesimal(table, each) for each in axes)
-    x, y = read_axes(table, axes, geographic, crs, progress)
+    x, y = read_axes(table, axes, geographic or bool(crs and crs.geographic), crs, progress)
     if not np.isfinite(x + y).any():
         raise InputError(
             f"No row of '{table.name}' has numbers in both '{pair.x}' and '{pair.y or pair.x}'; "

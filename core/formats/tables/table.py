@@ -132,13 +132,15 @@ def typed_table(cells: Cells, dummy: float | None, progress: Progress) -> TextTa
     fields = dict(zip(_unique([each.name for each in cells.fields]), cells.fields))
     texts = list(zip(*cells.blocks))
     marks = _decimal_marks([cell for blocks in texts for cell in _sample(blocks)])
-    gaps = [dummy, *declared_gaps(cells.preamble)]
+    # What the header says of one column is not said of all.
+    own = [name for name in fields if declared_gaps([name])]
+    gaps = [dummy, *declared_gaps(e for e in cells.preamble if not any(n in e for n in own))]
     columns: dict[str, NDArray[Any]] = {}
     for index, (name, field) in enumerate(fields.items()):
         progress.advance(index / len(fields))
         if field.name or any(block.strip() for block in texts[index]):
-            own = [field.null, *declared_gaps([name, field.unit])]
-            dummies = [each for each in gaps + own if each is not None]
+            given = [*gaps, field.null, *declared_gaps([name, field.unit])]
+            dummies = [each for each in given if each is not None]
             column = _Column(name, texts[index], cells, progress)
             columns[name] = column.typed(marks, dummies, field.kind)
             if column.unread:
@@ -218,8 +220,10 @@ class _Column:
         cells: list[str | None] = []
         for block in self._checked(self._blocks):
             texts = _tidy(block).split("\n")
-            tidy = {t: t.replace("\r", "\n") if t.strip("*") else None for t in set(texts)}
-            cells += map(tidy.__getitem__, texts)
+            if "" in texts or "*" in block or "\r" in block:
+                cells += (text.replace("\r", "\n") if text.strip("*") else None for text in texts)
+            else:
+                cells += texts
         return np.array(cells, object)
 
     def _decimal_mark(self, blocks: Sequence[str], in_file: Counter[str]) -> str:

@@ -59,7 +59,7 @@ _LANGUAGES = (
     ENGLISH,
     # Spanish, Portuguese, French and Italian
     _language(
-        "n norte nord / s sur sul sud / e l este leste est / o w oeste ouest ovest",
+        "n norte nord / s sur sul sud / e l este leste est / o oeste ouest ovest",
         "latitud longitud latitudine longitudine estación estação stazione punto ponto altura cota "
         "quota gravedad gravidade gravità gravité pesanteur anomalía nombre nome nom hemisferio",
     ),

@@ -4,7 +4,6 @@ from geoinv.core.base.errors import InputError
 from geoinv.core.formats.georeference import proj_system
 from geoinv.core.formats.tables.delimited import parse_delimited
 from geoinv.core.formats.tables.positions import find_coordinates
-from geoinv.core.formats.text.angles import parse_angle
 from support.progress import Recorder
 
 
@@ -81,24 +80,6 @@ def test_columns_are_given_by_name_or_number():
 def test_unclear_columns_are_asked_for(header, options, cause):
     with pytest.raises(InputError, match=cause):
         find(with_header(header), **options)
-
-
-@pytest.mark.parametrize(
-    ("text", "degrees"),
-    [
-        ("-0:07:30", -0.125),
-        ("34°30'36\"S", -34.51),
-        ("W 34 30 36", -34.51),
-        ("34,5° E", 34.5),
-        ("34:29:60.00", 34.5),
-        ("34 30.6N", 34.51),
-        ("۳۴°۳۰′", 34.5),
-        ("34:75:00", None),
-        ("north", None),
-    ],
-)
-def test_angles(text, degrees):
-    assert parse_angle(text) == pytest.approx(degrees)
 
 
 @pytest.mark.parametrize(

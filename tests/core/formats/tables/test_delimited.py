@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 from geoinv.core.base.errors import CancelledError, InputError, TooLargeError
+from geoinv.core.formats.tables import delimited, table as typing_of_cells
 from geoinv.core.formats.tables.delimited import parse_delimited
 from support.progress import Recorder
 
@@ -220,3 +221,27 @@ def test_random_tables_read_back(seed, marks, title, named):
 def test_any_text_gives_a_table_or_a_message(text):
     with contextlib.suppress(InputError):
         assert len({len(column) for column in read(text).values()}) == 1
+
+
+@pytest.mark.parametrize("separator", [",", ";", " ", ", "])
+@pytest.mark.parametrize("seed", range(6))
+def test_blocks_of_rows_give_what_single_rows_do(monkeypatch, seed, separator):
+    random = np.random.default_rng(seed)
+    odd = [
+        "# a note",
+        "",
+        "name,x,y,g,line",
+        "#9,1.5,2.5,3.5,4",
+        '"B",1.5,2.5,*,4',
+        "C,1.5,2.5,nd,4",
+    ]
+    rows = [f"A{n},{n}.25,{n}.5,-{n}.75,{n // 7}" for n in range(150)]
+    for row in random.integers(5, 150, 8):
+        rows[row] = random.choice(odd)
+    text = (HEADER + "\n".join(rows) + "\n").replace(",", separator)
+    logs = Recorder(), Recorder()
+    whole = read(text, logs[0])
+    for module in (delimited, typing_of_cells):
+        monkeypatch.setattr(module, "BLOCK_ROWS", 8)
+    assert read(text, logs[1]) == whole and len(whole["x"]) > 140
+    assert (logs[0].notes, logs[0].warnings) == (logs[1].notes, logs[1].warnings)

@@ -155,3 +155,24 @@ def test_real_aseg_gdf2(tmp_path, reference_data):
     assert np.array_equal(np.array(list(columns.values()), float).T, expected)
     assert np.array_equal(points, expected[:, [2, 1]])
     assert (crs.authid(), columns["STATION"][0]) == ("EPSG:4283", "140316")
+
+
+def test_the_layout_and_the_position_can_be_overruled(tmp_path):
+    text = "Survey\nSITE LD  LM OD  OM\nK7   41 600 124500\n"
+    options = {"WIDTHS": "4 3 4.2 3 4.2", "HEADER_ROW": 2, "X_COLUMN": "OD OM W", "Y_COLUMN": "2 3"}
+    points, _, crs, outcome = imported(tmp_path, text, **options)
+    assert (points.tolist(), crs.authid(), outcome.warnings) == ([[-12.75, 41.1]], "EPSG:4326", [])
+
+
+@pytest.mark.parametrize(
+    ("text", "crs", "expected"),
+    [
+        ("x_nad27,y_nad27,x_nad83,y_nad83\n400100,4e6,4e5,4000200\n", "EPSG:26912", [4e5, 4000200]),
+        ("lat,lon\n19°30'N,99°30'O\n", "EPSG:6365", [-99.5, 19.5]),
+        ("lat,lon\n36.5,-116.5\n36.6,-116.4\n36.7,-116.6\n", "EPSG:4267", [-116.5, 36.5]),
+        ("lat,lon\n-41.5,174.5\n-41.6,174.4\n-41.7,174.6\n", "EPSG:4167", [174.5, -41.5]),
+    ],
+)
+def test_the_crs_of_qgis_is_evidence_too(tmp_path, text, crs, expected):
+    points, _, _, outcome = imported(tmp_path, text, CRS=crs)
+    assert points[0].tolist() == expected and not outcome.warnings
