@@ -168,6 +168,8 @@ def warn_of_strays(
     """Warn of rows at 0, 0, as receivers without a fix write, or outside the area of `crs`."""
     zero = (x == 0) & (y == 0)
     rest = np.flatnonzero(~zero)
+    if not rest.size and zero.size > 1:
+        progress.warn(f"All rows of '{table.name}' lie at 0, 0; give other X and Y columns.")
     extent = np.hypot(np.ptp(x[rest]), np.ptp(y[rest])) if zero.any() and rest.size > 2 else 0
     if zero.any() and rest.size > 2 and np.hypot(x[rest], y[rest]).min() > 3 * extent:
         progress.warn(

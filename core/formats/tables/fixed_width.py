@@ -51,9 +51,12 @@ def fixed_layout(layout: Layout, rows: list[int], uneven: list[int]) -> Layout |
     `uneven` are those known to be at fault. Numbers that touch where no column ends are refused.
     """
     above = range(rows[0] - 1, -1, -1)
-    lost = list(itertools.takewhile(lambda i: _is_row(layout, i, rows[0]), above))[::-1]
+    lost = list(itertools.takewhile(lambda index: _like_row(layout, index), above))
+    titles = [e for e in layout.lines[: rows[0] - len(lost)][-3:] if named_pairs(e.split())]
+    # With no header above them, such lines may be a heading.
+    lengths = {len(layout.lines[index].rstrip()) for index in rows[:_SAMPLE]}
+    lost = [i for i in lost[::-1] if titles or len(layout.lines[i].rstrip()) in lengths]
     rows, uneven = lost + rows, lost + uneven
-    titles = [line for line in layout.lines[: rows[0]][-3:] if named_pairs(line.split())]
     sample = [
         layout.lines[i].rstrip() for i in rows[:: len(rows) // _SAMPLE + 1] + uneven[:_SAMPLE]
     ]
@@ -152,7 +155,9 @@ def _parted(cells: Sequence[str]) -> list[_Span]:
     space or a minus sign after it.
     """
     width = len(cells[0])
-    if not any(_TOUCHING.match(word) for cell in cells for word in cell.split()):
+    split = list(map(str.split, cells))
+    several = any(len(words) > 1 and all(map(_NUMBER.fullmatch, words)) for words in split)
+    if not (several or has_touching_numbers(itertools.chain(*split))):
         return [(0, width)]
     for edge in range(1, width):
         if any(cell[edge - 1].isdigit() and cell[edge] in " -" for cell in cells):
@@ -184,9 +189,8 @@ def _in_line(cells: Sequence[str]) -> bool:
     return not numbers or any(len(set(each)) == 1 for each in zip(*places))
 
 
-def _is_row(layout: Layout, index: int, first: int) -> bool:
-    """Whether a line above the `first` whole row is one with blank cells or touching numbers."""
-    line = layout.lines[index].rstrip()
-    values = sum(is_value(word) + 2 * bool(_TOUCHING.match(word)) for word in line.split())
-    alike = len(line) == len(layout.lines[first].rstrip()) and not layout.is_comment(line)
-    return alike and values > 1 and 2 * values >= len(line.split())
+def _like_row(layout: Layout, index: int) -> bool:
+    """Whether a line above the first whole row may be one with blank cells or touching numbers."""
+    words = layout.lines[index].split()
+    values = sum(is_value(word) + 2 * bool(_TOUCHING.match(word)) for word in words)
+    return values > 1 and 2 * values >= len(words) and not layout.is_comment(layout.lines[index])

@@ -43,10 +43,8 @@ def xlsx(sheets):
 
     numbered = list(enumerate(sheets, 1))
     listed = "".join(f'<sheet name="{name}" sheetId="{n}" r:id="r{n}"/>' for n, name in numbered)
-    links = "".join(
-        f'<Relationship Id="r{n}" Type="{SHEET}" Target="worksheets/sheet{n}.xml"/>'
-        for n, _ in numbered
-    )
+    link = '<Relationship Id="r{0}" Type="{1}" Target="worksheets/sheet{0}.xml"/>'
+    links = "".join(link.format(n, SHEET) for n, _ in numbered)
     formats = "".join(f'<xf numFmtId="{code}"/>' for code in (0, 14, 21))
     files = {
         "[Content_Types].xml": '<Types><Override ContentType="application/vnd.openxmlformats-'
