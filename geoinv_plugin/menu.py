@@ -73,6 +73,9 @@ class Menu:
         QApplication.setOverrideCursor(Qt.CursorShape.WaitCursor)
         try:
             self._iface.addProject(str(create_example(folder)))
+        except (GeoInvError, OSError) as error:
+            self._iface.messageBar().pushCritical("GeoInv", html.escape(str(error)))
+            return
         finally:
             QApplication.restoreOverrideCursor()
         message = tr("The example's files, with its folder of EDI files, are in {}").format(folder)

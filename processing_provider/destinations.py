@@ -17,8 +17,8 @@ from .layers.geopackage.database import layer_names
 # "memory:", "postgres:" and the like, but not a Windows drive.
 _PROVIDER_PREFIX = re.compile(r"[a-z]{2,}:")
 _WORKBOOKS = (".xlsx", ".ods")
-# GDAL can add a layer to these, though only by rewriting a copy.
-_EXTENSIBLE = (*_WORKBOOKS, ".sqlite")
+# GDAL can add a layer to these.
+_EXTENSIBLE = (*_WORKBOOKS, ".sqlite", ".gdb")
 _CONTAINERS = (*_EXTENSIBLE, ".kml", ".kmz", ".gml", ".nc")
 
 

@@ -123,6 +123,7 @@ class Outputs:
     def _resolve(self, definition: Any, target: str, inputs: Inputs) -> None:
         name, kind, algorithm = definition.name(), definition.type(), self._algorithm
         if kind == "sink" and self._is_sink(name, target):
+            _refuse_overwriting(named_layer(target), inputs)
             self.sinks[name] = target
             return
         is_layer = kind in ("sink", "rasterDestination")
@@ -182,7 +183,8 @@ class Outputs:
 def _refuse_overwriting(output: Destination, inputs: Inputs) -> None:
     for path, layer in inputs:
         apart = output.shares_file and layer and layer.lower() != output.layer.lower()
-        if not apart and output.path.exists() and path.exists() and output.path.samefile(path):
+        both = os.path.exists(output.path) and path.exists()
+        if both and not apart and output.path.samefile(path):
             raise InputError(
                 f"The output '{output.path}' is also an input; choose another name for it."
             )

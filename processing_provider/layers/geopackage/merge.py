@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -41,7 +42,7 @@ _REGISTRIES = {
     "gpkg_contents": "table_name",
 }
 _SYSTEMS = "gpkg_spatial_ref_sys"
-# GDAL numbers a CRS that has no code from here on.
+# GDAL keeps the numbers below this for those that are also a CRS's code.
 _FIRST_CUSTOM_CRS = 100_000
 _BATCH = 20_000
 
@@ -122,21 +123,29 @@ def _agree_on_crs(source: Database, target: Database) -> None:
         for name in [each for each in other if each not in has]:
             kind = "DOUBLE" if name == "epoch" else "TEXT NOT NULL DEFAULT 'undefined'"
             database.execute(sql("ALTER TABLE {} ADD COLUMN {} ", _SYSTEMS, name) + kind)
-    meaning = [name for name in column_names(source, _SYSTEMS) if name.startswith(("def", "epoch"))]
-    query = sql("SELECT srs_id, upper(organization), {} FROM {}", meaning, _SYSTEMS)
-    known = {number: rest for number, *rest in target.execute(query)}
-    used = " WHERE srs_id IN (SELECT srs_id FROM gpkg_contents WHERE table_name != 'layer_styles')"
-    for number, *system in source.execute(query + used).fetchall():
-        taken = known.get(number, system)
-        coded = number <= 0 or system[0] == taken[0] != "NONE"
-        if not (coded or taken == system):
-            same = (each for each, other in known.items() if other == system)
-            new = next(same, max(_FIRST_CUSTOM_CRS, max(known) + 1))
+    known, systems = _systems(target), _systems(source)
+    used = "SELECT srs_id FROM gpkg_contents WHERE table_name != 'layer_styles' AND srs_id > 0"
+    for (number,) in source.execute(used).fetchall():
+        if known.get(number, systems[number]) != systems[number]:
+            same = (each for each, system in known.items() if system == systems[number])
+            new = next(same, max(_FIRST_CUSTOM_CRS, *known, *systems) + 1)
             source.execute(
-                sql("UPDATE {} SET srs_id = ? WHERE srs_id = ?", _SYSTEMS), [new, number]
+                "UPDATE gpkg_spatial_ref_sys SET srs_id = ? WHERE srs_id = ?", [new, number]
             )
             set_crs_id(source, new)
-    source.executemany(sql("DELETE FROM {} WHERE srs_id = ?", _SYSTEMS), zip(known))
+    source.executemany("DELETE FROM gpkg_spatial_ref_sys WHERE srs_id = ?", zip(known))
+
+
+def _systems(database: Database) -> dict[int, tuple[Any, ...]]:
+    """What each number stands for: an authority's code, or else a definition; and an epoch."""
+    names, systems = column_names(database, _SYSTEMS), {}
+    for values in database.execute(sql("SELECT * FROM {}", _SYSTEMS)):
+        row = dict(zip(names, values))
+        meaning = row["organization"].upper(), row["organization_coordsys_id"]
+        if meaning[0] == "NONE":
+            meaning = row["definition"], row.get("definition_12_063")
+        systems[row["srs_id"]] = (*meaning, row.get("epoch"))
+    return systems
 
 
 def _avoid_taken_keys(source: Database, target: Database) -> None:

@@ -210,6 +210,26 @@ def test_other_layers_are_kept_and_the_user_is_told(survey, crs):
     ]
 
 
+def test_layers_keep_their_own_epochs(tmp_path):
+    path, epochs = tmp_path / "out.gpkg", (2010.0, 2020.5, 2010.0)
+    for number, epoch in enumerate(epochs):
+        algorithm = scatter()
+        Scatter.crs = QgsCoordinateReferenceSystem("EPSG:9000")
+        Scatter.crs.setCoordinateEpoch(epoch)
+        run(algorithm, A=table(path, f"t{number}"))
+    source = gdal.OpenEx(str(path))
+    systems = (source.GetLayer(f"t{number}").GetSpatialRef() for number in range(3))
+    assert tuple(each.GetCoordinateEpoch() for each in systems) == epochs
+
+
+def test_points_join_a_file_that_has_only_a_raster(tmp_path):
+    source = save_raster(tmp_path / "in.tif", CELLS, (6e5, 9, 0, 5e6, 0, -9))
+    path = run(copy_grid(), GRID=source, OUTPUT=tmp_path / "dem.gpkg")["OUTPUT"]
+    assert QgsVectorLayer(run(scatter(), A=table(path, "a"))["A"]).featureCount() == 2
+    np.testing.assert_array_equal(load_raster(path).values, CELLS)
+    assert_valid(path)
+
+
 def test_a_raster_joins_other_layers(survey):
     for factor in (2, 3):
         source = save_raster(survey.with_name("in.tif"), factor * CELLS, (6e5, 9, 0, 5e6, 0, -9))
