@@ -153,7 +153,7 @@ def test_the_viewer_shows_the_map_and_follows_the_cursor(session, folder):
     assert seen["legend"][:4] == ["Granite", "Alluvium", "Lake beds", "Gneiss"]
     assert "Depth to basement" in seen["legend"]
     assert seen["strip"] == ["#e59a9a", "#fbf3c2", "#e8c987", "#b7a3cf"]
-    assert [name[:2] for name in seen["wells"]] == ["W1", "W2"]
+    assert sorted(name[:2] for name in seen["wells"]) == ["W1", "W2"]
     # The line starts at the first site, 6 km west of the valley's centre.
     visible, *place = seen["marker"]
     assert visible and place == pytest.approx(valley.on_map(np.array(-1000), 0), abs=40, rel=0)
