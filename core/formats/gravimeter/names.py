@@ -27,7 +27,7 @@ Names = NDArray[np.str_]
 METRES_PER_DEGREE = 111_195.0
 # How far apart a meter's own GPS may put two visits to a station (m).
 GPS_SCATTER = 50.0
-# mGal. The median misfit of a station's repeats to a straight drift is less than this.
+# mGal. Joining two lines' visits to one station adds less to their misfit to a straight drift.
 _SAME_STATION = 0.02
 
 
@@ -122,23 +122,26 @@ def with_lines(
     starts = changes(occupation)
     value = medians(occupation, readings.value)
 
-    def agree(which: BoolArray) -> bool:
-        """Whether the readings allow the numbers in `which` to be the same on every line."""
-        unknown = np.where(which, station, pair + station.size)[starts]
-        misfit = _misfit(numbered(unknown)[1], loop[starts], hours[starts], value)[which[starts]]
-        return bool(np.median(misfit) < _SAME_STATION)
+    def misfit(joined: BoolArray, among: BoolArray) -> float:
+        """The median `among` some readings, if the `joined` numbers are the same on every line."""
+        unknown = numbered(np.where(joined, station, pair + station.size)[starts])[1]
+        residual = _residuals(unknown, loop[starts], hours[starts], value)[among[starts]]
+        return float(np.median(residual)) if residual.size else 0.0
 
     # A base is returned to on each of its lines, as the stations of a grid are not.
-    returned = np.bincount(pair[changes(pair, loop)]) > 1
-    if separate is None and agree(shared):
-        say = progress.note if returned[pair[shared]].any() else progress.warn
+    returned = np.bincount(pair[changes(pair)]) > 1
+    tolerance = _SAME_STATION + 2 * misfit(np.zeros_like(shared), returned[pair])
+    if separate is None and misfit(shared, shared) < tolerance:
+        # The lines of a grid read alike too, if they cross the strike.
+        like_grid = shared[first].mean() > 0.5 > returned[shared[first]].mean()
+        say = progress.warn if like_grid else progress.note
         say(
             "Stations with the same number on different lines read alike, and are taken as one; "
             "if they are not, name stations by line and number."
         )
         return readings.station
     bases = shared & (np.bincount(station[first], ~returned)[station] == 0)
-    if bases.any() and agree(bases):
+    if bases.any() and misfit(bases, bases) < tolerance:
         full = np.where(bases, readings.station, full)
         progress.note(
             f"{listed(np.unique(full[bases]).tolist())} is taken as the same on every line."
@@ -147,7 +150,9 @@ def with_lines(
     return full
 
 
-def _misfit(station: IntArray, loop: IntArray, hours: FloatArray, value: FloatArray) -> FloatArray:
+def _residuals(
+    station: IntArray, loop: IntArray, hours: FloatArray, value: FloatArray
+) -> FloatArray:
     """The size of each occupation's residual from a straight drift in each loop."""
     rows, opening = np.arange(loop.size), np.searchsorted(loop, loop)
     parts = (

@@ -32,6 +32,8 @@ FREE_AIR_GRADIENT = 0.3086
 _ABSOLUTE_GRAVITY = (975_000, 984_000)
 # Metres. No tripod is higher, and a levelled height repeats better.
 _MAX_INSTRUMENT_HEIGHT, _HEIGHT_SPREAD = 3.0, 1.0
+# Metres. No station is further from sea level.
+_MAX_HEIGHT = 11_000
 # Another tide is suggested if it makes this many of the first occupations 1,000 times as likely.
 _TIDE_SAMPLE, _DECISIVE = 400, math.log(1000)
 
@@ -256,11 +258,12 @@ def _places(
         [medians(station, x) for x in (readings.longitude, readings.latitude, readings.height)]
     )
     rows = np.array(match_names(names, list(map(str, positions))))
-    given = np.array([(*each, np.nan)[:3] for each in (*positions.values(), [np.nan] * 2)], float)[
-        rows
-    ].T
+    # A name that is not found has the row -1, which is blank.
+    table = [(*each, np.nan)[:3] for each in (*positions.values(), (np.nan, np.nan))]
+    given = np.array(table, float)[rows].T
     if (np.abs(given[:2].T) > [360, 90]).any():
         raise InputError("The positions are not degrees; give longitude, latitude and height.")
+    given[2, np.abs(given[2]) > _MAX_HEIGHT] = np.nan
     # Heights from two sources may be on different datums.
     levelled = np.isfinite(given[2]).any()
     places = np.where(np.isnan(given), own, given)
@@ -270,16 +273,14 @@ def _places(
             f"Stations without a position are kept, but are not on the map: {named(~placed)}. "
             "Give a layer of positions with their names."
         )
-    if (
-        positions
-        and (lacking := borrowed | (levelled & np.isnan(given[2]) & np.isfinite(own[2]))).any()
-    ):
+    lacking = borrowed | (levelled & np.isnan(given[2]) & np.isfinite(own[2]))
+    if positions and lacking.any():
         progress.warn(
             f"The positions lack the place or the height of {named(lacking)}, so the file's "
             "own is used."
         )
-    _, spot, sharing = np.unique(own[0] + 1j * own[1], return_inverse=True, return_counts=True)
-    if (shared := borrowed & (sharing[spot] > 1)).any():
+    spot = numbered(np.nan_to_num(own[0] + 1j * own[1]))[1]
+    if (shared := borrowed & (np.bincount(spot, borrowed)[spot] > 1)).any():
         value = medians(station, readings.value)
         apart = np.abs(value - medians(spot, value)[spot])[shared].max() > BEYOND_NOISE
         (progress.warn if apart else progress.note)(
@@ -308,7 +309,7 @@ def _tide_places(readings: GravimeterReadings, places: FloatArray) -> FloatArray
 
 def _height_correction(readings: GravimeterReadings, progress: Progress) -> FloatArray:
     height = readings.instrument_height
-    if np.isnan(height).all() or not np.nan_to_num(height).any():
+    if not np.nan_to_num(height).any():
         return np.zeros(height.size)
     if (highest := np.nanmax(np.abs(height))) > _MAX_INSTRUMENT_HEIGHT:
         raise InputError(
@@ -330,9 +331,7 @@ def _base(
     index = match_names([str(base)], names)[0] if base != "" else int(visits.argmax())
     if index < 0:
         raise InputError(f"No station is called '{base}'; choose the base among {listed(names)}.")
-    chosen = f"'{names[index]}'" + (
-        "" if base != "" else ", the station that is occupied most often"
-    )
+    chosen = f"'{names[index]}'" + ", the station that is occupied most often" * (base == "")
     if gravity is None:
         progress.note(f"Gravity is relative to the base, {chosen}.")
         return index

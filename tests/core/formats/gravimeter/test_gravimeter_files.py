@@ -175,13 +175,16 @@ class TestLines:
         text = cg5_text(replace(made, station=np.where(made.station == "9999", line, made.station)))
         assert list(read(text)[0].station) == list(made.station)
 
-    def test_lines_that_only_count_the_days_are_ignored(self, read):
-        made = survey(routes=[route(0), route(0)])
+    @pytest.mark.parametrize("noise", [0.005, 0.05])
+    @pytest.mark.parametrize("like_grid", [False, True])
+    def test_lines_that_only_count_the_days_are_ignored(self, read, noise, like_grid):
+        made = survey(routes=[route(0), route(0 if like_grid else 1)], noise=noise)
         line = np.where(made.occupation < 28, "1/", "2/")
         text = cg5_text(replace(made, station=np.char.add(line, made.station)))
         readings, progress = read(text)
-        assert list(readings.station) == list(made.station) and not progress.warnings
-        assert readings.station[0] != read(text, separate_lines=True)[0].station[3]
+        assert list(readings.station) == list(made.station)
+        assert bool(progress.warnings) == like_grid
+        assert read(text, separate_lines=True)[0].station[3] == "1/2"
 
 
 class TestTables:

@@ -212,6 +212,16 @@ def test_instrument_heights_are_taken_down_to_the_station(adjust):
     assert not warnings and rms(misses(made, result)) < 0.008
 
 
+def test_doubtful_positions_and_heights_are_named(adjust):
+    made = survey(19)
+    result, warnings = adjust(made, positions={**made.places, "2": (15, 47, 5.3e8)})
+    assert "the height of '2'" in warnings and result.height[1] == made.places["2"][2]
+    stale = replace(made, places={**made.places, "3": made.places["2"]})
+    assert "same position to several stations ('2', '3')" in adjust(stale)[1]
+    with pytest.raises(core.InputError, match="not degrees"):
+        adjust(made, positions={"1": (500_000, 5_200_000)})
+
+
 def test_a_survey_past_the_limit_is_refused(adjust, monkeypatch):
     monkeypatch.setattr(network, "MAX_REPEATED_STATIONS", 5)
     with pytest.raises(core.TooLargeError, match="repeats 8 stations"):
