@@ -191,7 +191,8 @@ def _samples(view: Layer[Section], layer: QgsMapLayer) -> tuple[FloatArray, Floa
 def _features_near(layer: QgsVectorLayer, x: FloatArray, y: FloatArray) -> list[QgsFeature]:
     box = QgsRectangle(x.min(), y.min(), x.max(), y.max())
     box.grow(1e-6 * max(box.width(), box.height()))
-    return list(layer.getFeatures(QgsFeatureRequest().setFilterRect(box)))
+    # A spatial index gives them in an order of its own.
+    return sorted(layer.getFeatures(QgsFeatureRequest().setFilterRect(box)), key=QgsFeature.id)
 
 
 def _points_near(
