@@ -14,7 +14,17 @@ from ...base.arrays import FloatArray
 from ..text.angles import split_angle
 from ..text.hemispheres import LATITUDE, LONGITUDE, MARKS, hemisphere_word, is_plain, meanings
 from ..text.parsing import is_blank, plain_digits
-from .coordinates import MINUTES, SECONDS, angle_part, axis_named, names_hemisphere, stem, words
+from .coordinates import (
+    DEGREES,
+    MINUTES,
+    SECONDS,
+    angle_part,
+    axis_named,
+    is_geographic,
+    names_hemisphere,
+    stem,
+    words,
+)
 from .table import TextTable
 
 # A column is judged by this many of its cells.
@@ -174,7 +184,9 @@ def holds_sides(table: TextTable, name: str, axis: int) -> set[str]:
     cells = itertools.islice((cell for cell in table.columns[name] if cell), SAMPLE)
     sides = list(filter(None, (side_in(cell, axis) for cell in cells)))
     known = [side for side in sides if (axis, side) in MARKS]
-    return set(known) if 2 * len(known) > len(sides) else set()
+    # Codes of other things include an N or an S by chance.
+    needed = 0.5 if _names_side(name, axis) else 0.9
+    return set(known) if len(known) > needed * len(sides) else set()
 
 
 def completed(table: TextTable, axes: Sequence[Axis], *, by_place: bool) -> list[Axis]:
@@ -244,11 +256,20 @@ def _later_part(table: TextTable, axis: Axis, part: int, taken: set[str]) -> tup
     others = [name for name in table.columns if own and stem(name) == own]
     for name in filter(None, [after, *others]):
         if name not in taken and angle_part(name) == part and stem(name) <= own:
-            sure = bool(stem(name)) or len("".join(words(name))) > 1 or angle_part(axis.name) == 0
+            sure = (
+                bool(stem(name))
+                or len("".join(words(name))) > 1
+                or angle_part(axis.name) == DEGREES
+            )
             if like_minutes(table, name):
                 return name, sure
-    nameless = after and (is_unnamed(after) or stem(after) == own)
-    return after if nameless and after not in taken and like_minutes(table, after) else "", False
+    # The title of the degrees may be repeated, with a number or a word of another language.
+    repeated = stem(after) >= own and is_geographic(after) and angle_part(after) in (None, DEGREES)
+    if after in taken or not ((is_unnamed(after) or repeated) and like_minutes(table, after)):
+        return "", False
+    # The same angle in decimal degrees is no part of it.
+    sizes = [np.median(sampled(table, name)) for name in (after, axis.name)]
+    return "" if repeated and 0 <= sizes[0] - sizes[1] < 1 and stem(after) != own else after, False
 
 
 def _angle(cell: str) -> tuple[float, str] | None:

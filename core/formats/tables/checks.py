@@ -205,7 +205,15 @@ def _warn_of_unused_minutes(table: TextTable, found: CoordinateColumns, progress
             f"like their {part} but are not used; if they are, give X as '{spare[0]}' and Y as "
             f"'{spare[1]}'."
         )
-    return len(spare) == 2
+        return True
+    short, long = sorted(found.axes, key=lambda each: len(each.parts))
+    uneven = len(short.parts) < len(long.parts) and not short.complete
+    if uneven := uneven and is_whole(table, short.parts[-1], 360):
+        progress.warn(
+            f"'{long.name}' of '{table.name}' goes on in '{long.parts[-1]}', but no such column "
+            f"is found for '{short.name}'; give all its columns, parted by commas."
+        )
+    return uneven
 
 
 def _warn_of_unused_hemisphere(

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from ..text.hemispheres import folded, is_hemisphere
+from ..text.hemispheres import folded, is_hemisphere, is_plain
 
 # The words for the eastward axis, those for the northward one, and whether they are degrees.
 _AXES = (
@@ -102,7 +102,7 @@ def bare_part(name: str) -> int | None:
 
 def stem(name: str) -> set[str]:
     """The words that the columns of one angle have in common."""
-    return {word for word in words(name) if word not in _PARTS and word not in "new"}
+    return {word for word in words(name) if word not in _PARTS and word not in ("n", "e", "w")}
 
 
 def axis_named(name: str) -> int | None:
@@ -162,11 +162,7 @@ def _may_be_position(name: str, geographic: bool) -> bool:
 def _on_axis(names: Iterable[str], axis: list[str], geographic: bool) -> dict[str, list[str]]:
     """The columns named after `axis`, each with the other words of its name but a hemisphere."""
     return {
-        name: [w for w in words(name) if w not in axis and not (geographic and _is_side(w))]
+        name: [w for w in words(name) if w not in axis and not (geographic and is_plain(w))]
         for name in names
         if set(words(name)) & set(axis) and _may_be_position(name, geographic)
     }
-
-
-def _is_side(word: str) -> bool:
-    return word in "nsewo" or (len(word) > 2 and is_hemisphere(word))

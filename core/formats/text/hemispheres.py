@@ -105,7 +105,7 @@ def is_hemisphere(word: str) -> bool:
 
 def is_plain(word: str) -> bool:
     """Whether a hemisphere's word says so by itself; a B or a G could be any code."""
-    return is_hemisphere(word) and (word in "nsewo" or len(word) > 2 or not word.isascii())
+    return is_hemisphere(word) and not re.fullmatch("(?![nsewo]$)[a-z]{1,2}", word)
 
 
 def meanings(mark: Mark) -> set[int]:

@@ -27,6 +27,8 @@ CALCULATOR = "".join(f"34.{n:02}{2 * n:02},50.{n + 9:02}{59 - n:02}\n" for n in 
         ("lat,lon\n-31.1,140.2\n-31.2,14.3\n-31.3,140.1\n", 4283, "furthest on line 3"),
         ("x,y\n5e5,4e6\n5.1e5,4e6\n5.2e6,4e6\n", 32633, "furthest on line 4"),
         ("period,lat,lon,x,y\n1,0,0,5,7\n1,0,0,6,8\n", None, "All rows"),
+        ("lat,q,lon,lon_min\n41,5.5,12,7.5\n", None, "no such column is found for 'lat'"),
+        ("lat,lat_sec,lon,lon_min\n41,5.5,12,7.5\n", None, "no such column is found for 'lat'"),
         ("X_NAD27,Y_NAD27\n500000,4000000\n", 26911, "gives NAD27"),
         ("lat_AGD66,lon_AGD66\n-31.1,140.2\n", 4326, "gives AGD66"),
         ("zone,E,N\n33,760000,4000000\n34,230000,4000000\n", 32633, "gives zone 34"),

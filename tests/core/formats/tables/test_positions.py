@@ -152,6 +152,7 @@ def test_titles_and_units_stand_above_aligned_fields(tmp_path):
         "lat_ddmm,ns,lon_dddmm,ew\n1230.60,S,07015.00,W",
         "lat_dms,lon_dms,g\n-123036,-701500,1.5",
         "Lat (DD.MMSS),Lon (DD.MMSS),g\n-12.3036,-70.1500,1.5",
+        "Latitude,,Longitude,\nasteet,minuutit,asteet,minuutit\n-12,30.6,-70,15.0",
         "latd,lond,latm,lonm\n-12,-70,30.6,15.0",
         "estación,latitud,longitud\nA,12°30.6'S,70°15'O",
     ],
@@ -210,8 +211,10 @@ def test_impossible_minutes_leave_their_row_out(tmp_path):
     [
         "lon,lat,depth\n10,20,5.5\n11,20,6.5\n",
         "lon,lat,quality\n10,20,B\n11,20,B\n",
+        "lon,lat,class,g\n10,20,S,1.5\n11,20,A,2.5\n",
         "lat,lon,line_dir\n20,10,E\n20,11,NE\n",
         "Longitude (E/W),Latitude (N/S),g\n10,20,1.5\n11,20,2.5\n",
+        "lat,lat_gps,lon,lon_gps\n20,20.1,10,10.1\n20,20.2,11,11.1\n",
         "lat_s,lon_s,g\n20,10,1.5\n20,11,2.5\n",
     ],
 )
