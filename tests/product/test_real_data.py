@@ -52,6 +52,13 @@ def test_tables(imported, name):
     assert not others(imported[name])
 
 
+def test_a_mistyped_height_is_named(reference_data, tmp_path):
+    path = reference_data / "gravity/gravimeters/stations.csv"
+    outcome = run("importpoints", INPUT=path, OUTPUT=tmp_path / "a.gpkg")
+    assert len(outcome.warnings) == 1 and "'529.019.400', lines 15, 17" in outcome.warnings[0]
+    assert np.nanmax(load_features(outcome["OUTPUT"])["height_m"]) < 2000
+
+
 @pytest.mark.parametrize(
     "pattern",
     [

@@ -9,10 +9,24 @@ import numpy as np
 
 from ...base import InputError, Progress
 from ...base.arrays import FloatArray
-from ...spatial.projection import WGS84, CoordinateSystem, lies_within, like_degrees
+from ...spatial.projection import (
+    WGS84,
+    CoordinateSystem,
+    lies_within,
+    like_degrees,
+)
 from ..text.hemispheres import LATITUDE, LONGITUDE, is_plain
-from .axes import SAMPLE, following, hemisphere_beside, holds_sides, is_whole, like_minutes
-from .coordinates import names_hemisphere, words
+from .axes import (
+    SAMPLE,
+    following,
+    hemisphere_beside,
+    holds_sides,
+    is_whole,
+    like_minutes,
+    read_cells,
+)
+from .coordinates import is_geographic, names_hemisphere, words
+from .datums import declared
 from .degrees import likely_packing, unpacked
 from .positions import CoordinateColumns, find_coordinates, ranked_pairs
 from .table import TextTable, list_lines
@@ -20,6 +34,8 @@ from .table import TextTable, list_lines
 _KM_PER_DEGREE = 111.2
 # No two datums are further apart than the first, and no two UTM zones nearer than the second.
 _MAX_DATUM_SHIFT_KM, _MIN_ZONE_SHIFT_KM = 2.0, 50.0
+# A handheld receiver is good to this many metres.
+_SAME_PLACE = 20.0
 # Coinciding points are counted among this many rows.
 _MAX_ROWS = 20_000
 # Readings (mGal) at one site agree within this, once the meter has taken off the tide.
@@ -78,6 +94,27 @@ def better_columns(table: TextTable, crs: CoordinateSystem, progress: Progress) 
     else:
         progress.warn(f"{fault}, so the degrees are used; check that the CRS is the file's.")
     return degrees.x, degrees.y
+
+
+def warn_of_rival(
+    table: TextTable, found: CoordinateColumns, crs: CoordinateSystem, progress: Progress
+) -> None:
+    """Warn if other columns have as good a claim as those that were found, and lie elsewhere."""
+    pairs = ranked_pairs(table, crs)
+    if len(pairs) < 2 or pairs[0].x != found.pair.x or len(found.axes[0].parts) > 1:
+        return
+    own, rival = pairs[:2]
+    told = declared(table, own) != declared(table, rival)
+    if told or (own.geographic, own.rank) != (rival.geographic, rival.rank):
+        return
+    x, y = (read_cells(table, name)[0] for name in (rival.x, rival.y))
+    apart = np.hypot(np.abs(x) - np.abs(found.x), np.abs(y) - np.abs(found.y))
+    metres = apart * (1000 * _KM_PER_DEGREE if own.geographic else 1)
+    if (metres > _SAME_PLACE).sum() > (metres <= _SAME_PLACE).sum():
+        progress.warn(
+            f"'{table.name}' has other positions in '{rival.x}' and '{rival.y}' than in '{own.x}' "
+            f"and '{own.y}', which are used; if those are meant, give them as X and Y."
+        )
 
 
 def refuse_packed(table: TextTable, found: CoordinateColumns, crs: CoordinateSystem) -> None:
@@ -192,7 +229,7 @@ def _warn_of_unused_minutes(table: TextTable, found: CoordinateColumns, progress
         parts = list(each.parts)
         while len(parts) < 3 and is_whole(table, parts[-1], 360) and not each.complete:
             after = following(table, parts[-1])
-            if after in used or not like_minutes(table, after):
+            if after in used or is_geographic(after) or not like_minutes(table, after):
                 break
             parts.append(after)
         if len(parts) > len(each.parts):
@@ -263,7 +300,7 @@ def _warn_of_lost_signs(
 ) -> None:
     """A survey does not lie in two places that mirror each other across the equator."""
     sizes = [np.abs(each) for each in values]
-    extent = max(np.ptp(sizes[0]), np.ptp(sizes[1]), 0.1)
+    extent = max(np.ptp(sizes[0]), np.ptp(sizes[1]), 0.3)
     for each, signed, size in zip(found.axes, values, sizes):
         negative = signed < 0
         odd = negative if 2 * negative.sum() < negative.size else ~negative

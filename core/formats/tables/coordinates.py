@@ -58,7 +58,8 @@ _JOINED = (
 _NOT_POSITION = re.compile(
     "v|vel|velocity|err|error|sd|std|sigma|acc|cor|corr|correction|gradient|tilt|t|b|h|offset"
 )
-_HEMISPHERE = re.compile(r"hem(?:i\w*)?|ns|sn|ew|we|eo|oe|ow|wo|lo|полушарие|半球")
+_NOT_IN_STEM = ("n", "e", "w", "dec", "decimal", "arc")
+_HEMISPHERE = re.compile(r"hem(?:i\w*)?|sign|ns|sn|ew|we|eo|oe|ow|wo|lo|полушарие|半球")
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,7 @@ def bare_part(name: str) -> int | None:
 
 def stem(name: str) -> set[str]:
     """The words that the columns of one angle have in common."""
-    return {word for word in words(name) if word not in _PARTS and word not in ("n", "e", "w")}
+    return {word for word in words(name) if word not in _PARTS and word not in _NOT_IN_STEM}
 
 
 def axis_named(name: str) -> int | None:

@@ -24,17 +24,20 @@ _OTHER_DATUM = re.compile(
 
 @dataclass(frozen=True)
 class Declared:
-    """`datums` are names, and `zones` those of UTM. More than one of either is a conflict."""
+    """`datums` are names, and `zones` those of UTM, in the `hemispheres` N or S."""
 
     datums: tuple[str, ...]
     zones: tuple[int, ...]
+    hemispheres: tuple[str, ...]
 
     def conflict(self, crs: CoordinateSystem) -> str:
         """What is declared but is not so in `crs`, as "NAD27" or "zone 11"; else empty."""
         datum, zone = datum_in(str(crs)), zone_in(str(crs))
         datums = [each for each in self.datums if datums_differ(each, datum)]
         zones = [f"zone {each}" for each in self.zones if zone and each != zone]
-        return " and ".join((datums + zones)[:3])
+        own = re.findall(r"UTM zone \d+([NS])", str(crs))
+        sides = [f"hemisphere {each}" for each in self.hemispheres if own and each not in own]
+        return " and ".join((datums + zones + sides)[:3])
 
     def matches(self, crs: CoordinateSystem) -> int:
         """In how many ways it names `crs` itself."""
@@ -66,7 +69,9 @@ def declared(table: TextTable, pair: Pair) -> Declared:
         stated = [part for part in heading if re.search(r"(?i)utm|mga|amg", part)]
         for texts in ([] if short else [label], cells, stated):
             zones = zones or list(filter(None, map(zone_in, texts)))
-    return Declared(tuple(dict.fromkeys(datums)), tuple(dict.fromkeys(zones)))
+    sides = {cell[0].upper() for cell in _cells(table, {"hem", "hemisphere", "hemisferio"})}
+    hemispheres = () if pair.geographic else tuple(sorted(sides & {"N", "S"}))
+    return Declared(tuple(dict.fromkeys(datums)), tuple(dict.fromkeys(zones)), hemispheres)
 
 
 def _datums(texts: list[str], *, sure: bool) -> list[str]:
@@ -84,5 +89,7 @@ def _cells(table: TextTable, titles: set[str], beside: Pair | None = None) -> li
         rest, neighbours = set(words(name)) - titles, names[max(index - 1, 0) : index + 2]
         near = beside is None or rest or beside.x in neighbours or beside.y in neighbours
         if near and titles & set(words(name)) and rest <= _QUALIFIERS:
-            cells += sorted({str(cell) for cell in set(table.columns[name].tolist())})[:100]
+            cells += sorted({str(c) for c in set(table.columns[name].tolist()) if c and c == c})[
+                :100
+            ]
     return cells

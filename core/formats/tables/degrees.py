@@ -239,9 +239,13 @@ def _signed(
     blank = (factor == 0) & (values > 0)
     # Signed rows among lettered ones show that the unmarked are positive.
     if blank.any() and (factor < 0).any() and not (values < 0).any():
-        mixed = bool((factor > 0).any())
-        factor[blank] = np.nan if mixed else -1
-        outcome = "left out" if mixed else f"taken as {_SIDES[axis][-1]} like the rest"
+        if (factor > 0).any():
+            factor[blank], outcome = np.nan, "left out"
+        # Near the equator, only the south may have been marked.
+        elif np.nanmin(values) < 1:
+            outcome = f"taken as {_SIDES[axis][1]}"
+        else:
+            factor[blank], outcome = -1, f"taken as {_SIDES[axis][-1]} like the rest"
         progress.warn(
             f"Some rows have no hemisphere in {source} ({list_lines(table.lines[blank])}), so "
             f"they are {outcome}; fill it in if that is wrong."

@@ -195,7 +195,13 @@ def _widened(names: list[str], layout: Layout) -> list[str]:
     wide = [cell for name in names for cell in [name] + [""] * more * (name in axes)]
     rows = [layout.split(line) for line in _rows_below(layout)]
     angles = [" ".join(row[wide.index(name) :][: more + 1]) for row in rows for name in axes]
-    return wide if 2 * sum(map(bool, map(split_angle, angles))) > 1.5 * len(angles) else []
+    if sum(map(bool, map(split_angle, angles))) <= 0.75 * len(angles):
+        return []
+    for index in map(wide.index, axes):
+        # The name goes with the degrees, if the hemisphere comes first.
+        if more and index not in layout.numeric and index + 1 in layout.numeric:
+            wide[index : index + 2] = "", wide[index]
+    return wide
 
 
 def _aligned(line: str, layout: Layout, upper: bool) -> list[str]:

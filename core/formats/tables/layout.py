@@ -63,7 +63,7 @@ def is_value(cell: str) -> bool:
     if is_number(cell):
         return True
     angle = split_angle(cell)
-    if angle is None or re.fullmatch(r"\w?[\d_-]+\w?", cell.strip()):
+    if angle is None or re.fullmatch(r"\w?\d+(?:[_-]\d+)?\w?", cell.strip()):
         return False
     return not angle[1] or is_plain(angle[1]) or "°" in cell
 

@@ -131,9 +131,12 @@ def place_rows(
 ) -> PlacedRows:
     """Find the CRS and the coordinates of the `table` read from `path`, and check them."""
     crs = choose_crs(table.name, given, stated_crs(path, table), progress)
-    if not (x_column or y_column or factor):
+    chosen = bool(x_column or y_column)
+    if not (chosen or factor):
         x_column, y_column = checks.better_columns(table, crs, progress)
     found = find_coordinates(table, progress, x_column=x_column, y_column=y_column, crs=crs)
+    if not chosen:
+        checks.warn_of_rival(table, found, crs, progress)
     placed = np.isfinite(found.x + found.y)
     if not placed.all():
         progress.warn(
@@ -165,11 +168,12 @@ def place_rows(
             f"'{table.name}' gives {conflict} for '{found.pair.x}', but it is read as {crs}; set "
             "the file's own CRS and reproject the result, or choose other X and Y columns."
         )
+    mirrored = False
     if degrees:
         x = _wrapped(x)
         mirrored = checks.check_hemisphere(table, found, x, y, crs, progress)
         x, y, crs = _from_degrees(table, found, x, y, crs, progress)
-    if not (degrees and mirrored):
+    if not mirrored:
         check_position(table.name, crs, x, y, progress)
         checks.warn_of_strays(table, x, y, crs, progress)
     return PlacedRows(table, x, y, crs, (found.pair.x, found.pair.y))

@@ -11,7 +11,7 @@ import numpy as np
 from ...base import InputError, Progress
 from ...base.arrays import FloatArray
 from ...base.units import LENGTH
-from ...spatial.projection import CoordinateSystem
+from ...spatial.projection import CoordinateSystem, datum_in
 from ..text.hemispheres import LATITUDE, LONGITUDE, MARKS, is_plain
 from .axes import (
     Axis,
@@ -24,7 +24,7 @@ from .axes import (
     read_cells,
     sampled,
 )
-from .coordinates import Pair, angle_part, axis_named, is_distance, named_pairs
+from .coordinates import Pair, angle_part, axis_named, is_distance, named_pairs, words
 from .datums import declared
 from .degrees import read_axes
 from .table import TextTable
@@ -64,6 +64,13 @@ def ranked_pairs(table: TextTable, crs: CoordinateSystem | None) -> list[Pair]:
     pairs = named_pairs([name for name in table.columns if holds_angles(table, name)])
     projected = bool(crs and crs.valid and not crs.geographic)
 
+    # A datum that is not among the well-known ones is still the first word of the CRS's name.
+    rare = (
+        words(str(crs).partition("(")[2])[:1]
+        if crs and crs.valid and not datum_in(str(crs))
+        else ()
+    )
+
     def order(pair: Pair) -> tuple[int, ...]:
         conflict, matches = False, 0
         if crs and crs.valid and len(pairs) > 1:
@@ -71,9 +78,10 @@ def ranked_pairs(table: TextTable, crs: CoordinateSystem | None) -> list[Pair]:
             # Degrees on any datum can be projected.
             conflict = bool(said.conflict(crs)) and not (pair.geographic and projected)
             matches = said.matches(crs)
-        unusable = pair.rank > 1, not (projected or pair.geographic), conflict
+        named = not set(rare).isdisjoint(words(pair.x))
+        unusable = pair.rank > 1 and not named, not (projected or pair.geographic), conflict
         later_part = pair.geographic and bool(angle_part(pair.x))
-        return *unusable, pair.geographic == projected, -matches, later_part, pair.rank
+        return *unusable, pair.geographic == projected, -matches - named, later_part, pair.rank
 
     return sorted(pairs, key=order)
 
@@ -96,7 +104,7 @@ def find_coordinates(
         pair = _chosen(table, axes[0].name, axes[1].name, pairs)
     else:
         distance = [Pair(name, "") for name in table.columns if is_distance(name) and not on_map]
-        pair = (pairs + distance)[0] if pairs or distance else _ask(table)
+        pair = (pairs + distance)[0] if pairs or distance else _guess_angles(table) or _ask(table)
     axes = [
         replace(each, parts=each.parts or (name,)) if name else each
         for each, name in zip(axes, (pair.x, pair.y))
@@ -139,8 +147,8 @@ def _chosen(table: TextTable, x: str, y: str, pairs: list[Pair]) -> Pair:
 
 
 def _guess_angles(table: TextTable) -> Pair | None:
-    """Two neighbouring angles that show as such by their hemispheres, or by their minutes."""
-    names = list(filter(is_unnamed, table.columns))[:30]
+    """Two neighbouring angles that show as such by their hemispheres or, unnamed, their minutes."""
+    names = list(table.columns)[:30]
     numbers = [name for name in names if holds_angles(table, name)]
     for first, second in itertools.combinations(numbers, 2):
         if names.index(second) - names.index(first) > 5:
@@ -153,11 +161,16 @@ def _guess_angles(table: TextTable) -> Pair | None:
             if sizes[0] > 360 or sizes[1] > 90 or places[-1] - places[0] >= len(places):
                 continue
             sides = [_sides(table, each, axis) for axis, each in enumerate(axes)]
-            if all(sides) and all((a, word) in MARKS for a in (0, 1) for word in sides[a]):
+            # In S 23 34.8 W 46 36.6, the W does not follow a longitude of 34.8.
+            before = {each.hemisphere in names[: names.index(each.name)] for each in axes}
+            fit = all(sides) and len(before) == 1
+            if fit and all((a, word) in MARKS for a in (0, 1) for word in sides[a]):
                 return Pair(x, y, True)
             span = names[places[0] : places[-1] + 2]
             lettered = any(holds_sides(table, name, a) for name in span for a in (0, 1))
-            if not (lettered or any(sides)) and all(_has_minutes(table, each) for each in axes):
+            if not (table.has_header or lettered or any(sides)) and all(
+                _has_minutes(table, each) for each in axes
+            ):
                 return Pair(x, y, True)
     return None
 

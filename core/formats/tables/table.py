@@ -259,7 +259,8 @@ def _parse(block: str, mark: str) -> tuple[FloatArray, BoolArray, bool]:
         with contextlib.suppress(ValueError):
             values = np.fromiter(map(float, texts), float, len(texts))
     if values is None:
-        irregular = {cell: _either_mark(cell) for cell in set(_IRREGULAR_CELL.findall(block))}
+        grouped = "." not in block or bool(re.search(r",\d{3}\.", block))
+        irregular = {cell: _among(cell, grouped) for cell in set(_IRREGULAR_CELL.findall(block))}
         values = np.array([irregular[t] if t in irregular else float(t) for t in texts], float)
         unknown = np.flatnonzero(np.isnan(values))
         worded = {text for text, value in irregular.items() if value is None and not is_blank(text)}
@@ -269,6 +270,16 @@ def _parse(block: str, mark: str) -> tuple[FloatArray, BoolArray, bool]:
     # The sign of -0 degrees, before a column of minutes, would not survive as an integer.
     marked = any(each in block for each in ".eEdD") or np.signbit(known[known == 0]).any()
     return values, words, not (marked or (known % 1).any())
+
+
+def _among(cell: str, grouped: bool) -> float | None:
+    """A number among others with a decimal point, which may have their thousands `grouped`.
+
+    A slip to a decimal comma is read. But 529.019.400, and a lone 34,125, could be anything.
+    """
+    if not grouped and re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell):
+        return None
+    return parse_number(cell) if "." in cell else _either_mark(cell)
 
 
 def _either_mark(cell: str) -> float | None:

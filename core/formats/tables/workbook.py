@@ -33,8 +33,12 @@ def workbook_format(path: Path) -> str:
     start = first_bytes(path, 4)
     if start == b"\xd0\xcf\x11\xe0":
         return "XLS"
-    members = _sizes(path) if start == b"PK\x03\x04" else {}
-    return next((kind for member, kind in _MEMBERS.items() if member in members), "")
+    if start != b"PK\x03\x04":
+        return ""
+    members = _sizes(path)
+    # One that is cut off has lost its list of members.
+    ending = "" if members else path.suffix[1:].upper()
+    return next((kind for name, kind in _MEMBERS.items() if name in members or kind == ending), "")
 
 
 def read_sheet(

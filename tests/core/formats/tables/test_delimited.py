@@ -245,3 +245,13 @@ def test_blocks_of_rows_give_what_single_rows_do(monkeypatch, seed, separator):
         monkeypatch.setattr(module, "BLOCK_ROWS", 8)
     assert read(text, logs[1]) == whole and len(whole["x"]) > 140
     assert (logs[0].notes, logs[0].warnings) == (logs[1].notes, logs[1].warnings)
+
+
+@pytest.mark.parametrize(
+    ("cell", "value"),
+    [("1.025.320", None), ("25,320", None), ("25,32", 25.32), ("1,025.3", 1025.3)],
+)
+def test_a_number_with_the_other_mark_is_read_only_if_it_is_clear(cell, value):
+    progress = Recorder()
+    assert read(separated(";").replace("1025.32", cell), progress)["g"] == [-24.348, value, 0.5]
+    assert [cell in each for each in progress.warnings] == [True] * (value is None)

@@ -153,6 +153,10 @@ def test_titles_and_units_stand_above_aligned_fields(tmp_path):
         "lat_dms,lon_dms,g\n-123036,-701500,1.5",
         "Lat (DD.MMSS),Lon (DD.MMSS),g\n-12.3036,-70.1500,1.5",
         "Latitude,,Longitude,\nasteet,minuutit,asteet,minuutit\n-12,30.6,-70,15.0",
+        "p lat lon g\nA S 12 30.6 W 70 15.0 1.5",
+        "p,Deg,Min,NS,Deg,Min,EW\nA,12,30.6,S,70,15.0,W",
+        "Lat_Deg,Lat_DecMin,Lon_Deg,Lon_DecMin\n-12,30.6,-70,15.0",
+        "p,lat,lon\nA,12-30-36S,70-15-00W",
         "latd,lond,latm,lonm\n-12,-70,30.6,15.0",
         "estación,latitud,longitud\nA,12°30.6'S,70°15'O",
     ],
@@ -163,7 +167,13 @@ def test_other_spellings_of_one_place(tmp_path, text):
 
 
 @pytest.mark.parametrize(
-    "row", ["A 12 30 36.0 S 70 15 0.0 W 1.5", "70.25W 12.51S 1.5", "A,-12,30.6,-70,15.0001,1.5"]
+    "row",
+    [
+        "A 12 30 36.0 S 70 15 0.0 W 1.5",
+        "70.25W 12.51S 1.5",
+        "A S 12 30.6 W 70 15.0 1.5",
+        "A,-12,30.6,-70,15.0001,1.5",
+    ],
 )
 def test_angles_without_a_header(tmp_path, row):
     found = read(tmp_path, row + "\n")
@@ -214,7 +224,6 @@ def test_impossible_minutes_leave_their_row_out(tmp_path):
         "lon,lat,class,g\n10,20,S,1.5\n11,20,A,2.5\n",
         "lat,lon,line_dir\n20,10,E\n20,11,NE\n",
         "Longitude (E/W),Latitude (N/S),g\n10,20,1.5\n11,20,2.5\n",
-        "lat,lat_gps,lon,lon_gps\n20,20.1,10,10.1\n20,20.2,11,11.1\n",
         "lat_s,lon_s,g\n20,10,1.5\n20,11,2.5\n",
     ],
 )
@@ -289,6 +298,11 @@ def test_the_pair_that_matches_the_crs_is_taken(tmp_path, header, first, second)
 def test_a_declared_datum_is_the_crs(tmp_path, text, code):
     found = read(tmp_path, text + "\n")
     assert CRS(found.table.crs).to_epsg() == code and not found.warnings
+
+
+def test_a_rare_datum_is_known_by_the_name_of_the_crs(tmp_path):
+    text = "X_WGS84,Y_WGS84,X_Adindan,Y_Adindan\n500000,1000000,499910,999790\n"
+    assert read(tmp_path, text, crs=20137).points.tolist() == [[499_910, 999_790]]
 
 
 def test_degrees_serve_where_x_and_y_are_no_position(tmp_path):

@@ -106,7 +106,8 @@ def test_a_faulty_workbook_is_named(tmp_path, fault):
         "other document": b"\xd0\xcf\x11\xe0" + bytes(600),
     }[fault]
     path = save(tmp_path / "a.xlsx", content)
-    assert "'a.xlsx'" in refusal("importpoints", INPUT=path, OUTPUT="memory:")
+    message = refusal("importpoints", INPUT=path, OUTPUT="memory:")
+    assert f"'a.xlsx' {'has no rows' if fault == 'empty' else 'cannot be read'}" in message
 
 
 def test_scripts_are_told_what_to_do(tmp_path):
