@@ -25,7 +25,7 @@ from ..base import InputError
 
 _MACHINE = f"{zlib.crc32(os.fsencode(platform.node())):08x}"
 _HIDDEN = re.compile(r"\.geoinv-(?P<machine>[0-9a-f]{8})-[0-9a-f]{8}")
-# Release 0.1.0 made these with `mkdtemp`, for their owner alone and without a lock.
+# Release 0.1.0 made these with `mkdtemp`, without a lock.
 _HIDDEN_UNLOCKED = re.compile(r"\.geoinv-[a-z0-9_]{8}")
 # Not every shared drive passes locks between machines. Writing takes minutes at most, so a folder
 # that has not changed for a day is given up.
@@ -238,8 +238,9 @@ def _clear_abandoned(folder: Path) -> None:
 
 def _is_abandoned(hidden: Path) -> bool:
     name = _HIDDEN.fullmatch(hidden.name)
-    private = sys.platform == "win32" or not hidden.stat().st_mode & 0o077
-    if not (name or (private and _HIDDEN_UNLOCKED.fullmatch(hidden.name))):
+    # Eight letters may be someone's word, unless the folder is private, as `mkdtemp` makes it.
+    random = not hidden.name[-8:].isalpha() or not hidden.stat().st_mode & 0o077
+    if not (name or (random and _HIDDEN_UNLOCKED.fullmatch(hidden.name))):
         return False
     # Its run made "new" after taking the lock, so on this machine the lock alone decides.
     if not (name and name["machine"] == _MACHINE and (hidden / "new").is_dir()):

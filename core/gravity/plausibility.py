@@ -15,6 +15,8 @@ from .kernels import G_MGAL
 
 # Gravity (mGal) anywhere from the deepest trench to a survey aircraft.
 ABSOLUTE_RANGE = (973_000, 987_000)
+# No ground or survey aircraft is farther from sea level (m).
+MAX_HEIGHT = 12_000
 # No geology changes gravity faster than a step of this contrast (kg/m³) and thickness (m).
 EXTREME_CONTRAST, _EXTREME_THICKNESS = 1000.0, 20_000.0
 # The quietest surveys reach about this fraction of that step's effect.

@@ -96,7 +96,7 @@ def blank_fill(
     """
     dimension = dimension_of(unit)
     if dimension is LENGTH or dimension is GRAVITY:
-        metres = dimension.factor(dimension.spelt(unit))
+        metres = dimension.factor(dimension.declared(unit))
         metres *= _METRES_PER_MGAL if dimension is GRAVITY else 1.0
         fills, cells = find_fill(values, metres, progress)
     else:

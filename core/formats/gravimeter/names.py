@@ -21,10 +21,10 @@ from ...gravity.survey.readings import (
     medians,
     numbered,
 )
+from ...spatial.projection import metres_per_degree
 
 Names = NDArray[np.str_]
 
-METRES_PER_DEGREE = 111_195.0
 # How far apart a meter's own GPS may put two visits to a station (m).
 GPS_SCATTER = 50.0
 # mGal. Joining two lines' visits to one station adds less to their misfit to a straight drift.
@@ -50,8 +50,8 @@ def one_spelling(names: Names) -> Names:
 def ground(longitude: FloatArray, latitude: FloatArray) -> NDArray[np.complexfloating[Any, Any]]:
     """Positions as complex numbers whose small differences are metres."""
     known = latitude[np.isfinite(latitude)]
-    parallel = np.cos(np.radians(np.median(known) if known.size else 0))
-    return np.asarray(METRES_PER_DEGREE * (longitude * parallel + 1j * latitude))
+    east, north = metres_per_degree(np.median(known) if known.size else 0)
+    return np.asarray(east * longitude + 1j * north * latitude)
 
 
 def names_from_notes(

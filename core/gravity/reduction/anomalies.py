@@ -18,7 +18,7 @@ from ...base.units import GRAVITY
 from ...spatial.grid import Grid
 from ...spatial.stations import Stations
 from ...spatial.voids import bridge_voids, mask_fill
-from ..plausibility import ABSOLUTE_RANGE, check_anomaly, require_anomaly
+from ..plausibility import ABSOLUTE_RANGE, MAX_HEIGHT, check_anomaly, require_anomaly
 from .blunders import Suspects, check_on_dem, check_positions, neighbour_misfits, report_neighbours
 from .corrections import (
     SLAB_OF_1967,
@@ -34,7 +34,6 @@ from .terrain import DEFAULT_RADIUS, STANDARD_DENSITY, TerrainCorrection, terrai
 
 # From snow to ore (kg/m³).
 _DENSITY_RANGE = (500, 6000)
-MAX_HEIGHT = 12_000
 
 
 class Reading(Enum):

@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 from ...base.arrays import FloatArray
 from ..kernels import G_MGAL
 
+# To first order (mGal/m).
+FREE_AIR_GRADIENT = 0.3086
 EARTH_RADIUS = 6_371_000.0
 # The outer edge of Hayford's zones, along the ground.
 CAP_RADIUS = 166_735.0

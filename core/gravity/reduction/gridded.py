@@ -14,8 +14,8 @@ from ...base.arrays import FloatArray
 from ...spatial.grid import Grid
 from ...spatial.interpolation import area_means, axis_matrices
 from ...spatial.voids import mask_fill
-from ..plausibility import check_anomaly, require_anomaly
-from .anomalies import MAX_HEIGHT, Reading, checked_density, free_air_anomaly
+from ..plausibility import MAX_HEIGHT, check_anomaly, require_anomaly
+from .anomalies import Reading, checked_density, free_air_anomaly
 from .corrections import Ellipsoid, bouguer_slab
 from .ground import Ground, check_surroundings, prepare_ground
 from .multilevel import ORDER, gridded_terrain

@@ -15,7 +15,7 @@ from ...spatial.grid import Grid
 from ...spatial.interpolation import area_means
 from ...spatial.topography import HEIGHT_TOLERANCE, check_coverage
 from ..kernels import G_MGAL
-from .anomalies import MAX_HEIGHT
+from ..plausibility import MAX_HEIGHT
 from .corrections import CAP_RADIUS
 from .multilevel import Surface
 from .terrain import LOWEST_LAND, SEA_WATER_DENSITY

@@ -13,10 +13,8 @@ from ...base.units import GRAVITY, LENGTH
 from ...spatial.neighbours import fit_planes
 from ...spatial.stations import Stations
 from .blunders import MIN_PLACES, distinct_places
-from .corrections import bouguer_slab
+from .corrections import FREE_AIR_GRADIENT, bouguer_slab
 
-# In mGal/m.
-_FREE_AIR_GRADIENT = 0.3086
 _SLAB = float(bouguer_slab(1.0, 1.0))
 # A survey's median free-air anomaly (mGal) and its spread, over the continents.
 _USUAL_LEVEL, _LEVEL_SPREAD = 10.0, 30.0
@@ -45,7 +43,7 @@ def check_units(
     Readings are `observed` if the free-air anomaly was computed from them here.
     """
     slope, error = _rise_with_height(free_air)
-    applied = _FREE_AIR_GRADIENT * observed
+    applied = FREE_AIR_GRADIENT * observed
     height, level = np.median([np.asarray(free_air.elevation), free_air.values], axis=1)
 
     def likelihood(units: tuple[str, str]) -> float:
@@ -53,7 +51,7 @@ def check_units(
         expected = (_SLAB * density - applied) * metres / mgal + applied
         spread = math.hypot(_SLAB * _DENSITY_SPREAD * metres / mgal, error)
         result = _student(slope - expected, spread) if math.isfinite(error) else 1.0
-        true_level = level - _FREE_AIR_GRADIENT * height * (1 - metres)
+        true_level = level - FREE_AIR_GRADIENT * height * (1 - metres)
         return result * (_student(true_level - _USUAL_LEVEL, _LEVEL_SPREAD) if absolute else 1.0)
 
     # The unit of absolute gravity is known from its size.

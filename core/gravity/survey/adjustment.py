@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from ...base import DEFAULT_PROGRESS, InputError, Progress, listed, match_names
 from ...base.arrays import BoolArray, FloatArray, IntArray
+from ..plausibility import ABSOLUTE_RANGE, MAX_HEIGHT
+from ..reduction.corrections import FREE_AIR_GRADIENT
 from .clock import clock_offsets, describe_tide, tide_is_ours, to_utc, zone_name
 from .findings import Review, name_strays, stamps
 from .network import BEYOND_NOISE, Network, evidence, solve_network
@@ -26,14 +28,8 @@ from .readings import (
 )
 from .tide import tide_correction
 
-# mGal/m.
-FREE_AIR_GRADIENT = 0.3086
-# From the highest summits to the poles (mGal).
-_ABSOLUTE_GRAVITY = (975_000, 984_000)
 # Metres. No tripod is higher, and a levelled height repeats better.
 _MAX_INSTRUMENT_HEIGHT, _HEIGHT_SPREAD = 3.0, 1.0
-# Metres. No station is further from sea level.
-_MAX_HEIGHT = 11_000
 # Another tide is suggested if it makes this many of the first occupations 1,000 times as likely.
 _TIDE_SAMPLE, _DECISIVE = 400, math.log(1000)
 
@@ -263,7 +259,7 @@ def _places(
     given = np.array(table, float)[rows].T
     if (np.abs(given[:2].T) > [360, 90]).any():
         raise InputError("The positions are not degrees; give longitude, latitude and height.")
-    given[2, np.abs(given[2]) > _MAX_HEIGHT] = np.nan
+    given[2, np.abs(given[2]) > MAX_HEIGHT] = np.nan
     # Heights from two sources may be on different datums.
     levelled = np.isfinite(given[2]).any()
     places = np.where(np.isnan(given), own, given)
@@ -337,7 +333,7 @@ def _base(
         return index
     say = progress.note if base != "" else progress.warn
     say(f"Gravity is absolute, from {gravity:.3f} mGal at the base, {chosen}.")
-    if not _ABSOLUTE_GRAVITY[0] < gravity < _ABSOLUTE_GRAVITY[1]:
+    if not ABSOLUTE_RANGE[0] < gravity < ABSOLUTE_RANGE[1]:
         progress.warn(
             f"{gravity:.10g} is not absolute gravity in mGal, which is about 980,000; correct it, "
             "or treat the result as relative."

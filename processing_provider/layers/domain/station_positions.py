@@ -89,7 +89,8 @@ def _names(run: Run, table: Table, stations: list[str]) -> list[str]:
 
     fields, chosen = table.fields.names(), run.text("NAME_FIELD")
     usual = chosen or column_for("station", [each for each in fields if each.lower() != "id"])
-    tried = [chosen] if chosen else [x for x in fields if x == usual or not _is_key(table, x)]
+    # A key would match stations that are numbered from 1.
+    tried = [chosen] if chosen else [x for x in fields if x == usual or not table.is_key(x)]
     options = {field: texts(field) for field in tried}
     if (line := column_for("line", fields)) and any("/" in name for name in stations):
         lines, whole = texts(line), set(stations)
@@ -114,11 +115,6 @@ def _names(run: Run, table: Table, stations: list[str]) -> list[str]:
     else:
         run.progress.note(f"{said}.")
     return options[best]
-
-
-def _is_key(table: Table, field: str) -> bool:
-    """A key numbers the rows, and so would match stations that are numbered from 1."""
-    return field in table.keys or field.lower() in ("fid", "objectid")
 
 
 def _warn_of_namesakes(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
@@ -22,6 +23,10 @@ from ..crs.frame import MetricFrame
 from ..drafts import drafted
 from ..post_processor import PostProcessor, provenance
 from .layout import RasterLayout
+
+_GEOTIFF = (".tif", ".tiff")
+# Text formats may round values by this fraction of their range.
+_ROUNDING = 1e-4
 
 
 def write_grid(
@@ -81,6 +86,8 @@ def write_raster(
     post_processor = PostProcessor(run, title, style)
     with drafted(path) as draft:
         saved = draft if _save(dataset, draft) else _save_on_disk(dataset, path)
+        if path.suffix.lower() not in _GEOTIFF:
+            _require_faithful(dataset, saved, path.name)
         post_processor.attach_to_file(run, parameter, QgsRasterLayer(saved, title), path)
 
 
@@ -95,7 +102,7 @@ def _save(dataset: gdal.Dataset, path: str) -> bool:
     suffix = Path(path).suffix.lower()
     name = QgsRasterFileWriter.driverForExtension(suffix)
     options = ["COMPRESS=DEFLATE", "ZLEVEL=1", "INTERLEAVE=BAND", "BIGTIFF=IF_SAFER"]
-    if suffix in (".tif", ".tiff"):
+    if suffix in _GEOTIFF:
         name = "GTiff"
     # A virtual raster would point at memory that is gone when the run ends.
     driver = gdal.GetDriverByName(name) if name and name != "VRT" else None
@@ -113,3 +120,32 @@ def _save_on_disk(dataset: gdal.Dataset, path: Path) -> str:
         raise InputError(f"Cannot write '{path.name}' in that format; choose a .tif file.")
     require_room(path, 1)  # Another program may have filled the disk meanwhile.
     return str(path)
+
+
+def _require_faithful(dataset: gdal.Dataset, saved: str, name: str) -> None:
+    """Formats for pictures round the values, and some others drop bands or move the cells."""
+    copy = None
+    with contextlib.suppress(RuntimeError):
+        copy = gdal.Open(saved)
+    if not (copy and _same_place(dataset, copy) and _same_values(dataset, copy)):
+        raise InputError(f"The format of '{name}' would change the result; choose a .tif file.")
+
+
+def _same_place(dataset: gdal.Dataset, copy: gdal.Dataset) -> bool:
+    """A CRS may be lost, which QGIS shows, but metres must not turn into degrees."""
+    kinds = {crs.IsGeographic() for crs in (dataset.GetSpatialRef(), copy.GetSpatialRef()) if crs}
+    place = np.array(dataset.GetGeoTransform())
+    tolerance = np.abs(place[1:3]).max() / 100
+    return len(kinds) < 2 and np.allclose(copy.GetGeoTransform(), place, 0, tolerance)
+
+
+def _same_values(dataset: gdal.Dataset, copy: gdal.Dataset) -> bool:
+    ours, theirs = _contents(dataset), _contents(copy)
+    known = ours != NODATA
+    tolerance = _ROUNDING * np.ptp(ours[known]) if known.any() else 0
+    return ours.shape == theirs.shape and np.allclose(theirs[known], ours[known], 1e-7, tolerance)
+
+
+def _contents(dataset: gdal.Dataset) -> FloatArray:
+    cells = np.frombuffer(dataset.ReadRaster(buf_type=gdal.GDT_Float64), float)
+    return cells.reshape(dataset.RasterCount, dataset.RasterYSize, dataset.RasterXSize)

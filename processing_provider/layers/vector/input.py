@@ -31,7 +31,7 @@ from ..crs.private import private_crs
 from .features import PLAIN_TYPES, flat_points
 
 _NAME_FIELDS = ("site", "sounding", "station", "name")
-_KEY_FIELDS = ("fid", "ogc_fid", "objectid", "oid", "gid", "id")
+_KEY_FIELDS = ("fid", "ogc_fid", "objectid", "oid", "gid")
 _THING = r"well|hole|bore\w*|station|stn|sta|site|point|estaci[oó]n|esta[cç][aã]o|stazione|punkt"
 # From the surest name of a field of names to the least sure.
 _NAME_FORMS = (rf"({_THING})?[_ ]?name", rf"({_THING})[_ ]?(id|no|nr|num\w*)?", r"id|label")
@@ -72,6 +72,10 @@ class Table:
     def texts(self, field: str) -> list[str]:
         return ["" if value is None else str(value) for value in self.values(field)]
 
+    def is_key(self, field: str) -> bool:
+        """Whether it only numbers the features, here or in the layer that they were copied from."""
+        return field.lower() in (*_KEY_FIELDS, *map(str.lower, self.keys)) and self.has(field)
+
     def name_field(self) -> str:
         """The field that looks most like the features' names; empty if none does."""
         names = self.fields.names()
@@ -89,7 +93,7 @@ class Table:
 
     def numbers(self, field: str, *, dummies: bool = True) -> FloatArray:
         """A field as numbers: NaN for NULL, for blank text and, if asked, for -9999 and its kin."""
-        if field.lower() in (*_KEY_FIELDS, *map(str.lower, self.keys)) and self.has(field):
+        if self.is_key(field) or (field.lower() == "id" and self.has(field)):
             raise InputError(
                 f"The field '{field}' of '{self.name}' is a key, which only numbers the "
                 "features; choose a field of measurements."

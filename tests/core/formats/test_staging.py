@@ -110,9 +110,12 @@ def test_folders_whose_lock_may_not_reach_us_get_a_day(tmp_path):
     elsewhere = tmp_path / ".geoinv-0123abcd-0123abcd"
     (elsewhere / "new").mkdir(parents=True)
     released = Path(tempfile.mkdtemp(prefix=".geoinv-", dir=tmp_path))
-    for days, left in ((0.9, {elsewhere, released}), (1.1, set())):
-        age(elsewhere, days)
-        age(released, days)
+    # A memory stick keeps no permissions.
+    copied = tmp_path / ".geoinv-k2_x9qzt"
+    copied.mkdir()
+    for days, left in ((0.9, {elsewhere, released, copied}), (1.1, set())):
+        for folder in (elsewhere, released, copied):
+            age(folder, days)
         write(tmp_path / "a.txt")
         assert hidden(tmp_path) == left
 

@@ -149,3 +149,13 @@ def test_a_report_is_self_contained_and_escapes_names(tmp_path):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "&lt;b&gt;" in page and "<b>" not in page
     assert 'src="data:image/png' in page
+
+
+def test_a_format_keeps_the_result_or_is_refused(tmp_path):
+    values = np.random.default_rng(0).normal(-50, 5, (20, 30))
+    grid = save_raster(tmp_path / "in.tif", values, (500_000, 100, 0, 4_000_000, 0, -100))
+    for ending in ("asc", "img", "nc", "grd"):
+        output = run("importgrid", INPUT=grid, OUTPUT=tmp_path / f"kept.{ending}")["OUTPUT"]
+        assert load_raster(output).values == pytest.approx(values, abs=1e-4)
+    for ending in ("png", "jpg", "gtx"):
+        assert ".tif" in refusal("importgrid", INPUT=grid, OUTPUT=tmp_path / f"lost.{ending}")
