@@ -62,7 +62,7 @@ class Table:
         index = self.fields.lookupField(field)
         if index < 0:
             lack = f"has no field '{field}'" if field else "needs a field"
-            names = ", ".join(self.fields.names()[:12])
+            names = ", ".join([x for x in self.fields.names() if not self.is_key(x)][:12])
             raise InputError(f"'{self.name}' {lack}; choose one of its fields ({names}).")
         values = [feature.attribute(index) for feature in self.features]
         if PLAIN_TYPES.issuperset(map(type, values)):
