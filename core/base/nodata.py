@@ -11,4 +11,6 @@ _DUMMIES = (-9999.0, -9999.9, -9999.99, -32768.0, -99999.0, -99999.9, -999999.0,
 
 def is_dummy(values: FloatArray) -> BoolArray:
     """Where values are -9999 or its kin, or as huge as the blanks of Geosoft and Surfer."""
-    return np.isin(values, _DUMMIES) | (np.abs(values) >= 1e30)
+    huge = np.abs(values) >= 1e30
+    # Most arrays hold nothing so low, and looking costs less than matching.
+    return huge | np.isin(values, _DUMMIES) if (values <= max(_DUMMIES)).any() else huge

@@ -177,7 +177,8 @@ def _sensors(head: _Block, measurements: Sequence[_Block], alone: bool) -> dict[
     listed = [header_number(word) for word in head.data.split()[:10]] if head.count else []
     sensors: dict[str, Options] = {}
     for kind in ("HX", "EX", "EY"):
-        own = [m.options for m in measurements if m.options.get("CHTYPE", "").upper() == kind]
+        likely = (each.options for each in measurements if kind in each.text.upper())
+        own = [each for each in likely if each.get("CHTYPE", "").upper() == kind]
         wanted = [header_number(head.options.get(kind)), *listed]
         named = [each for key in wanted for each in own if header_number(each.get("ID")) == key]
         if chosen := named or (own if alone or kind == "HX" else []):

@@ -15,6 +15,7 @@ import numpy as np
 
 from ...base import InputError
 from ...base.arrays import FloatArray
+from ...base.units import LENGTH
 from ...em.mt.sounding import MISSING, Sounding
 from .values import (
     INPUTS,
@@ -55,7 +56,7 @@ def parse_emtf_xml(text: str, file: MtFile) -> list[Sounding]:
             variances[:, :2] = electric**2 @ variances[:, :2]
     longitude, latitude, name = (_element(site, tag)[1] for tag in ("Longitude", "Latitude", "Id"))
     attributes, height = _element(site, "Elevation")
-    elevation = elevation_from(height, _attribute(attributes, "units"))
+    elevation = elevation_from(height, LENGTH.spelt(_attribute(attributes, "units")))
     place = [*file.position(longitude, latitude, "block <Location>"), elevation]
     file.declare_datum(_attribute(_element(site, "Location")[0], "datum"))
     frequency, errors = np.array(data.frequency), standard_error(variances)

@@ -179,7 +179,7 @@ def _text(path: Path) -> str:
         )
     data = path.read_bytes()
     # Fortran writes unset text as zero bytes. Far more of them mean UTF-16, or no text at all.
-    if data.count(0) < len(data) / 10:
+    if 0 in data and data.count(0) < len(data) / 10:
         data = data.replace(b"\x00", b" ")
     quiet = DEFAULT_PROGRESS.part(0, 1, quiet=True)
     return decode(data, path.name, progress=quiet).replace("\xa0", " ")

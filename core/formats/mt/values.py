@@ -31,6 +31,7 @@ BLANK = -999.0
 
 # Fixed-width Fortran output leaves no space before a minus sign.
 _RUN_TOGETHER = re.compile(r"(?<=[\d.])(?=-[\d.])")
+_BEFORE_UNIT = re.compile(r"(?<=[\d.])\s*(?=[fFkKmM])")
 _WGS84_OR_NONE = re.compile(r".*(?:wgs|worldgeodeticsystem)(?:19)?84.*|(?:epsg)?4326|none|unknown|")
 
 
@@ -149,15 +150,18 @@ def blanked(numbers: FloatArray, empty: float) -> FloatArray:
 
 def header_number(text: str | None) -> float:
     """NaN unless `text` starts with a number."""
-    words = (text or "").replace(",", ".").split()
-    number = parse_number(words[0].rstrip("mM")) if words else None
+    try:
+        number: float | None = float(text or "nan")
+    except ValueError:
+        words = (text or "").replace(",", ".").split()
+        number = parse_number(words[0].rstrip("mM")) if words else None
     return number if number is not None and abs(number) < 1e30 else math.nan
 
 
 def header_length(text: str | None, unit: str = "") -> float:
-    """Metres, from a number in the unit that follows it, or else in `unit`."""
-    digits, *ending = re.split(r"(?<=[\d.])\s*(?=[fFkKmM])", text or "", maxsplit=1)
-    unit = LENGTH.spelt("".join(ending) or unit) if ending or unit else ""
+    """Metres, from a number in the unit that follows it, or else in `unit`, a key of LENGTH."""
+    digits, *ending = _BEFORE_UNIT.split(text or "", maxsplit=1)
+    unit = LENGTH.spelt(ending[0]) if ending else unit
     return header_number(digits) * (LENGTH.factor(unit) if unit else 1.0)
 
 

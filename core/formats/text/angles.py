@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import re
 
@@ -55,6 +56,8 @@ def split_angle(text: str) -> tuple[float, str] | None:
     return -size if found["sign"] == "-" else size, "".join(words)
 
 
+# An EDI file gives its position twice.
+@functools.lru_cache(maxsize=2)
 def parse_angle(text: str) -> float | None:
     """Degrees from 34.5, 34.5S, -0:07:28 or 34°12'30"S.
 
