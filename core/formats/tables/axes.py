@@ -254,15 +254,13 @@ def _later_part(table: TextTable, axis: Axis, part: int, taken: set[str]) -> tup
     if after and not holds_angles(table, after):
         after = following(table, after)
     others = [name for name in table.columns if own and stem(name) == own]
+    # In "x, y, min, max", the other axis has no room for minutes of its own.
+    room = all(following(table, name) != axis.name for name in taken) or part == SECONDS
     for name in filter(None, [after, *others]):
-        if name not in taken and angle_part(name) == part and stem(name) <= own:
-            sure = (
-                bool(stem(name))
-                or len("".join(words(name))) > 1
-                or angle_part(axis.name) == DEGREES
-            )
-            if like_minutes(table, name):
-                return name, sure
+        fits = name not in taken and angle_part(name) == part and stem(name) <= own
+        if fits and like_minutes(table, name):
+            spelt = room and len("".join(words(name))) > 1
+            return name, spelt or bool(stem(name)) or angle_part(axis.name) == DEGREES
     # The title of the degrees may be repeated, with a number or a word of another language.
     repeated = stem(after) >= own and is_geographic(after) and angle_part(after) in (None, DEGREES)
     if after in taken or not ((is_unnamed(after) or repeated) and like_minutes(table, after)):

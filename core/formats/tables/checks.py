@@ -28,7 +28,7 @@ from .axes import (
 from .coordinates import is_geographic, names_hemisphere, words
 from .datums import declared
 from .degrees import likely_packing, unpacked
-from .positions import CoordinateColumns, find_coordinates, ranked_pairs
+from .positions import CoordinateColumns, find_coordinates, names_crs, ranked_pairs
 from .table import TextTable, list_lines
 
 _KM_PER_DEGREE = 111.2
@@ -105,6 +105,7 @@ def warn_of_rival(
         return
     own, rival = pairs[:2]
     told = declared(table, own) != declared(table, rival)
+    told |= names_crs(own.x, crs) and not names_crs(rival.x, crs)
     if told or (own.geographic, own.rank) != (rival.geographic, rival.rank):
         return
     x, y = (read_cells(table, name)[0] for name in (rival.x, rival.y))

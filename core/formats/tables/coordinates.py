@@ -12,11 +12,12 @@ from ..text.hemispheres import folded, is_hemisphere, is_plain
 # The words for the eastward axis, those for the northward one, and whether they are degrees.
 _AXES = (
     (
-        "lon long lng longitude longitud longitudine lange laenge langengrad laengengrad lengte "
-        "lengtegraad langd lengde lengdegrad długosc delka boylam bujur долгота довгота طول 经度 "
-        "経度 經度 东经 東経 東經 西经 西経 西經 경도",
-        "lat latitude latitud latitudine breite breitengrad breedte breedtegraad bredd bredde "
-        "breddegrad szerokosc sirka enlem lintang широта عرض 纬度 緯度 北纬 北緯 南纬 南緯 위도",
+        "lon long longi lng longitude longitud longitudine lange laenge langengrad laengengrad "
+        "lengte lengtegraad langd lengde lengdegrad długosc delka boylam bujur долгота довгота "
+        "طول 经度 経度 經度 东经 東経 東經 西经 西経 西經 경도",
+        "lat lati latitude latitud latitudine breite breitengrad breedte breedtegraad bredd "
+        "bredde breddegrad szerokosc sirka enlem lintang широта عرض 纬度 緯度 北纬 北緯 南纬 "
+        "南緯 위도",
         True,
     ),
     (

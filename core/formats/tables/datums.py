@@ -16,6 +16,8 @@ _OF_KIND = {
     True: re.compile(r"(?i)\b(?:lat|lon|geographic)"),
     False: re.compile(r"(?i)\b(?:utm|mga|amg|easting|northing|x\b|project)"),
 }
+# Australia's map grids imply their datums, to within a few metres.
+_GRID_DATUMS = {"amg": "AGD66", "mga": "GDA94"}
 _QUALIFIERS = {"utm", "mga", "horizontal", "geodetic", "map"}
 _OTHER_DATUM = re.compile(
     r"(?i)(?P<sure>(?:horizontal|geodetic|map)[ _])?datum *[:=] *(?P<name>[a-z][\w +-]{2,40})"
@@ -47,21 +49,22 @@ class Declared:
 def declared(table: TextTable, pair: Pair) -> Declared:
     """From the columns' names and definitions, else a column of datums or zones, or the heading."""
     label = " ".join(table.label(name) for name in (pair.x, pair.y) if name)
-    heading = [
-        part
-        for line in heading_lines(table.preamble)
-        if not (pair.x in line and pair.y in line and any(map(datum_in, table.columns)))
-        for part in line.split(";")
-        if _OF_KIND[pair.geographic].search(part) or not _OF_KIND[not pair.geographic].search(part)
-    ]
     # North American tables shorten their datums to X27 and lat83; zone 27 is in the Atlantic.
     year = re.search(r"(?<!\d)(27|83)(?!\d)", pair.x)
     short = year and (not zone_in(pair.x) or any("83" in name for name in table.columns))
+    heading = [
+        part
+        for line in heading_lines(table.preamble)
+        if not (pair.x in line and pair.y in line and (short or any(map(datum_in, table.columns))))
+        for part in line.split(";")
+        if _OF_KIND[pair.geographic].search(part) or not _OF_KIND[not pair.geographic].search(part)
+    ]
     datums = (
         _datums([label], sure=True)
         or ([f"NAD{year[1]}"] if year and short else [])
         or list(filter(None, map(datum_in, _cells(table, {"datum"}))))
         or _datums([part for part in heading if not _NOT_HORIZONTAL.search(part)], sure=False)
+        or [_GRID_DATUMS[word] for word in words(pair.x) if word in _GRID_DATUMS]
     )
     zones: list[int] = []
     if not pair.geographic:

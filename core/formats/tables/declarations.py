@@ -16,7 +16,8 @@ _GAP = r"(?:gap|no.?data|missing|null|dummy|fill|blank|undefined|absent)"
 _NUMBER = r"([+-]?\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)"
 _GAP_FORMS = (
     rf"(?<![a-z]){_GAP}(?P<sure>[ _]?(?:data[ _]?)?(?:value|flag|code))?s?"
-    rf"(?:[\s:=,;\"]|is|are|as|by|set to|marked|coded|given)+(?P<value>{_NUMBER})(?![\w.]| \w)",
+    rf"(?:[\s:=,;\"]|data|is|are|as|by|with|set to|given|\b[a-z]+ed\b)+"
+    rf"(?P<value>{_NUMBER})(?![\w.]| \w)",
     rf"(?<![\w.-])(?P<value>{_NUMBER})\s*(?P<sure>=|means|indicates|denotes|marks)\s*(?:a )?{_GAP}",
 )
 _IN_UNIT = (
@@ -49,6 +50,13 @@ def declared_gaps(lines: Iterable[str]) -> list[float]:
             if value is not None and (found["sure"] or not 0 <= value < 99):
                 gaps.append(value)
     return gaps
+
+
+def possible_gaps(lines: Iterable[str]) -> list[float]:
+    """Numbers of one repeated digit, such as -777 and 99.99, in a heading of any language."""
+    found = re.findall(rf"(?<![\w.,]){_NUMBER}", "\n".join(heading_lines(lines)))
+    form = r"(?:-|(?=\d{3}|\d\d[.,][1-9]))([1-9])\1+(?:[.,](?:\1+|0+))?"
+    return [float(each.replace(",", ".")) for each in found if re.fullmatch(form, each)]
 
 
 def unit_in_brackets(name: str) -> str:

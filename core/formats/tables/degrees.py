@@ -58,6 +58,12 @@ def read_axes(
 ) -> list[FloatArray]:
     """The x and the y of each row; NaN where they cannot be read."""
     written = [_written(table, each, axis, geographic, progress) for axis, each in enumerate(axes)]
+    # Receivers and data sheets write 3612.50,N and N361230; metres have no such letters.
+    plain = not any(each.packing or each.complete or len(each.parts) > 1 for each in axes)
+    lettered = geographic and plain and all(each.sides for each in written)
+    if lettered and (packing := likely_packing(*(each.values for each in written))):
+        progress.note(f"The angles of '{table.name}' are read as {packing}.")
+        written = [_Written(unpacked(each.values, packing), each.sides) for each in written]
     for axis, each in enumerate(axes):
         if geographic and not (each.signed or written[axis].sides):
             written[axis] = _under_title(table, axes, axis, written[axis].values, progress)

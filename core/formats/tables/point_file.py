@@ -30,6 +30,7 @@ from .coordinates import named_pairs
 from .datums import declared
 from .delimited import is_geosoft_xyz, parse_geosoft_xyz, parse_lines
 from .layout import GivenLayout
+from .paired_cells import with_parted_cells
 from .positions import CoordinateColumns, find_coordinates
 from .table import TextTable, list_lines
 from .workbook import WorkbookReader, read_sheet, workbook_format
@@ -132,6 +133,7 @@ def place_rows(
     """Find the CRS and the coordinates of the `table` read from `path`, and check them."""
     crs = choose_crs(table.name, given, stated_crs(path, table), progress)
     chosen = bool(x_column or y_column)
+    table = with_parted_cells(table, f"{x_column} {y_column}", progress)
     if not (chosen or factor):
         x_column, y_column = checks.better_columns(table, crs, progress)
     found = find_coordinates(table, progress, x_column=x_column, y_column=y_column, crs=crs)

@@ -64,13 +64,6 @@ def ranked_pairs(table: TextTable, crs: CoordinateSystem | None) -> list[Pair]:
     pairs = named_pairs([name for name in table.columns if holds_angles(table, name)])
     projected = bool(crs and crs.valid and not crs.geographic)
 
-    # A datum that is not among the well-known ones is still the first word of the CRS's name.
-    rare = (
-        words(str(crs).partition("(")[2])[:1]
-        if crs and crs.valid and not datum_in(str(crs))
-        else ()
-    )
-
     def order(pair: Pair) -> tuple[int, ...]:
         conflict, matches = False, 0
         if crs and crs.valid and len(pairs) > 1:
@@ -78,12 +71,21 @@ def ranked_pairs(table: TextTable, crs: CoordinateSystem | None) -> list[Pair]:
             # Degrees on any datum can be projected.
             conflict = bool(said.conflict(crs)) and not (pair.geographic and projected)
             matches = said.matches(crs)
-        named = not set(rare).isdisjoint(words(pair.x))
+        named = names_crs(pair.x, crs)
         unusable = pair.rank > 1 and not named, not (projected or pair.geographic), conflict
         later_part = pair.geographic and bool(angle_part(pair.x))
         return *unusable, pair.geographic == projected, -matches - named, later_part, pair.rank
 
     return sorted(pairs, key=order)
+
+
+def names_crs(name: str, crs: CoordinateSystem | None) -> bool:
+    """Whether a column bears the code of `crs`, or a rare datum that starts the CRS's name."""
+    code, _, title = str(crs if crs and crs.valid else "").partition("(")
+    rare = () if datum_in(title) else words(title)[:1]
+    return not {*rare, *re.findall(r"\d{4,}", code)}.isdisjoint(
+        [*words(name), *re.findall(r"\d+", name)]
+    )
 
 
 def find_coordinates(
@@ -104,7 +106,8 @@ def find_coordinates(
         pair = _chosen(table, axes[0].name, axes[1].name, pairs)
     else:
         distance = [Pair(name, "") for name in table.columns if is_distance(name) and not on_map]
-        pair = (pairs + distance)[0] if pairs or distance else _guess_angles(table) or _ask(table)
+        found = next(iter(pairs + distance), None) or _guess_angles(table)
+        pair = found or _named_by_sides(table, crs, progress) or _ask(table)
     axes = [
         replace(each, parts=each.parts or (name,)) if name else each
         for each, name in zip(axes, (pair.x, pair.y))
@@ -173,6 +176,28 @@ def _guess_angles(table: TextTable) -> Pair | None:
             ):
                 return Pair(x, y, True)
     return None
+
+
+def _named_by_sides(
+    table: TextTable, crs: CoordinateSystem | None, progress: Progress
+) -> Pair | None:
+    """Degrees under the mere names of their hemispheres, as South and West, or °N and °W."""
+    found: dict[int, str] = {}
+    for name, (axis, limit) in itertools.product(table.columns, enumerate((360, 90))):
+        side = "".join(word for word in words(name) if word != "deg")
+        # S and W alone may be sulphur and tungsten.
+        named = (axis, side) in MARKS and len("".join(words(name))) > 2
+        if named and holds_angles(table, name) and sampled(table, name).max(initial=0) <= limit:
+            found.setdefault(axis, name)
+    if len(set(found.values())) < 2:
+        return None
+    x, y = found[LONGITUDE], found[LATITUDE]
+    if not ("deg" in words(x) or (crs and crs.geographic)):
+        progress.warn(
+            f"'{x}' and '{y}' of '{table.name}' are taken as degrees; if they are distances, give "
+            "them as the X and Y columns."
+        )
+    return Pair(x, y, True)
 
 
 def _has_minutes(table: TextTable, axis: Axis) -> bool:

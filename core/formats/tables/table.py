@@ -16,8 +16,10 @@ from numpy.typing import NDArray
 from ...base import InputError, Progress
 from ...base.arrays import BoolArray, FloatArray, IntArray
 from ...base.nodata import is_dummy
+from ..text.angles import split_angle
 from ..text.parsing import is_blank, parse_number, plain_digits
-from .declarations import declared_gaps, declared_units
+from .coordinates import is_geographic
+from .declarations import declared_gaps, declared_units, possible_gaps
 
 # These can be real values too, so they count as dummies only far from the rest of a column.
 _POSSIBLE_DUMMIES = (-999.0, -999.25, -999.9, -999.99, -999.999, -9999.999, -99999.99)
@@ -134,7 +136,8 @@ def typed_table(cells: Cells, dummy: float | None, progress: Progress) -> TextTa
     marks = _decimal_marks([cell for blocks in texts for cell in _sample(blocks)])
     # What the header says of one column is not said of all.
     own = [name for name in fields if declared_gaps([name])]
-    gaps = [dummy, *declared_gaps(e for e in cells.preamble if not any(n in e for n in own))]
+    heading = [line for line in cells.preamble if not any(name in line for name in own)]
+    gaps, possible = [dummy, *declared_gaps(heading)], possible_gaps(heading)
     columns: dict[str, NDArray[Any]] = {}
     for index, (name, field) in enumerate(fields.items()):
         progress.advance(index / len(fields))
@@ -142,7 +145,7 @@ def typed_table(cells: Cells, dummy: float | None, progress: Progress) -> TextTa
             given = [*gaps, field.null, *declared_gaps([name, field.unit])]
             dummies = [each for each in given if each is not None]
             column = _Column(name, texts[index], cells, progress)
-            columns[name] = column.typed(marks, dummies, field.kind)
+            columns[name] = column.typed(marks, dummies, possible, field.kind)
             if column.unread:
                 spare = _unique([*fields, *columns, f"{name}_text"])[-1]
                 columns[spare] = column.set_aside(spare)
@@ -167,9 +170,12 @@ class _Column:
     def __init__(self, name: str, blocks: Sequence[str], cells: Cells, progress: Progress) -> None:
         self._blocks, self._lines, self._progress = blocks, cells.lines, progress
         self._title = f"the column '{name}' of '{cells.name}'"
+        self._geographic = is_geographic(name)
         self.unread: list[int] = []
 
-    def typed(self, marks: Counter[str], dummies: list[float], kind: type | None) -> NDArray[Any]:
+    def typed(
+        self, marks: Counter[str], dummies: list[float], possible: list[float], kind: type | None
+    ) -> NDArray[Any]:
         sample = [text for text in _sample(self._blocks) if not is_blank(text)]
         if kind is str or 2 * sum(map(is_number, sample)) < len(sample):
             return self._as_text()
@@ -185,7 +191,9 @@ class _Column:
         if whole and kind is None and (unread or any(map(_IDENTIFIER.search, blocks))):
             return self._as_text()
         self.unread = unread
-        missing = is_dummy(values) | np.isin(values, dummies) | _stand_apart(values, whole)
+        missing = (
+            is_dummy(values) | np.isin(values, dummies) | _stand_apart(values, whole, possible)
+        )
         if missing.any():
             self._progress.note(
                 f"{missing.sum():,} values in {self._title} are dummies "
@@ -203,7 +211,9 @@ class _Column:
         """The cells of a numeric column that are not numbers."""
         texts = self._as_text()
         where = list_lines([self._lines[row] for row in self.unread])
-        self._progress.warn(
+        # An angle such as 0.6S still gives its row a position.
+        angles = self._geographic and all(map(split_angle, texts[self.unread]))
+        (self._progress.note if angles else self._progress.warn)(
             f"Among the numbers in {self._title} stands text ('{texts[self.unread[0]][:40]}',"
             f" {where}); those values are NULL, and the text is kept in '{spare}'."
         )
@@ -294,13 +304,16 @@ def _decimal_marks(cells: Sequence[str]) -> Counter[str]:
     return Counter(marks[0] for marks in readings if len(marks) == 1)
 
 
-def _stand_apart(values: FloatArray, whole: bool) -> BoolArray:
-    suspect = np.isin(values, _POSSIBLE_DUMMIES + (() if whole else _POSSIBLE_DECIMAL_DUMMIES))
+def _stand_apart(values: FloatArray, whole: bool, possible: list[float]) -> BoolArray:
+    usual = _POSSIBLE_DUMMIES + (() if whole else _POSSIBLE_DECIMAL_DUMMIES)
+    suspect = np.isin(values, usual if whole else [*usual, *possible])
     rest = values[~suspect & np.isfinite(values) & ~is_dummy(values)] if suspect.any() else None
     if rest is None or not rest.size:
         return np.zeros(values.size, bool)
     gap = np.maximum(rest.min() - values, values - rest.max())
-    return suspect & (gap > np.minimum(np.ptp(rest), 0.5 * np.abs(values)))
+    # What is `possible` may also be the height of a base, so it must be further off.
+    near, far = np.sort(np.broadcast_arrays(np.ptp(rest), 0.5 * np.abs(values)), axis=0)
+    return suspect & (gap > np.where(np.isin(values, usual), near, far))
 
 
 def _sample(blocks: Sequence[str], marks: str = "") -> list[str]:

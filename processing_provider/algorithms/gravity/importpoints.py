@@ -34,10 +34,10 @@ class ImportPoints(Algorithm):
     and skipped.
 
     Coordinate columns are recognised by names such as Easting, X or Longitude, with any minutes,
-    seconds and hemisphere. Of several pairs, the one that fits the CRS is taken. To overrule
-    that, give X and Y: a column (lon), several (5, 6, 7, EW), a hemisphere (lon W), the other sign
-    (-x), a packed angle (lat DDMM), or a column with nothing added (lon only). For a profile, give
-    the distance as X alone.
+    seconds and hemisphere; one column may hold both, as WKT does. Of several pairs, the one that
+    fits the CRS is taken. To overrule that, give X and Y: a column (lon), several (5, 6, 7, EW), a
+    hemisphere (lon W), the other sign (-x), a packed angle (lat DDMM), or a column with nothing
+    added (lon only). For a profile, give the distance as X alone.
 
     Set the CRS for eastings and northings: it is never guessed. Longitudes and latitudes are
     taken as WGS 84 unless the file or the CRS says otherwise.

@@ -29,6 +29,7 @@ def with_header(header):
         ("Lat_Corr,WGS84_LatD,WGS84_LonD,X,Y", "WGS84_LonD", "WGS84_LatD", True),
         ("Latitude (°N),Longitude (°E)", "Longitude (°E)", "Latitude (°N)", True),
         ("عرض جغرافیایی,طول جغرافیایی", "طول جغرافیایی", "عرض جغرافیایی", True),
+        ("LATI,LONGI", "LONGI", "LATI", True),
         ("Breite,Länge", "Länge", "Breite", True),
         ("distance_km,g", "distance_km", "", False),
     ],
@@ -92,6 +93,7 @@ def test_unclear_columns_are_asked_for(header, options, cause):
         "name,lat,lon\nA,0.51S,18.25E\n",
         "lat,NS,lon,EW,g\n0.51,S,18.25,E,1.5\n",
         "Latitude (S),Longitude (E),g\n0.51,18.25,1.5\n",
+        "°S,°E,g\n0.51,18.25,1.5\n",
     ],
 )
 def test_degrees_in_parts(text):

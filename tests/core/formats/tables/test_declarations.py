@@ -57,6 +57,22 @@ def test_a_declared_gap_is_missing(tmp_path, header, value):
     assert found.cells(list(found.table.columns)[3]) == [value]
 
 
+@pytest.mark.parametrize(
+    ("heading", "value", "kept"),
+    [
+        ("Missing data are indicated by 123.4", 123.4, False),
+        ("Fehlwert: -777", -777.0, False),
+        ("缺测 888,8", 888.8, False),
+        ("Base at 777 m", 777.0, True),
+        ("Survey 2020", -777.0, True),
+    ],
+)
+def test_a_gap_in_any_words(tmp_path, heading, value, kept):
+    level = 700 if value == 777 else 10
+    rows = "".join(f"{n}00.5,7.5,{g}\n" for n, g in enumerate([value, level + 0.5, level + 2.5], 1))
+    assert read(tmp_path, f"# {heading}\nx,y,g\n{rows}").cells("g")[0] == (value if kept else None)
+
+
 def test_a_gravity_models_grid(tmp_path):
     found = read(
         tmp_path,

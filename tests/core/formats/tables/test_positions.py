@@ -317,3 +317,44 @@ def test_feet_are_brought_into_the_unit_of_the_crs(tmp_path):
     assert read(tmp_path, text, crs=2229).points[0].tolist() == [6_500_000, 1_800_000]
     found = read(tmp_path, text, crs=26945)
     assert found.points[0] == pytest.approx([1_981_200, 548_640]) and "ft" in found.warnings[0]
+
+
+@pytest.mark.parametrize("name", ["min", "Minutes", "sec"])
+@pytest.mark.parametrize("axes", ["x,y", "lon,lat"])
+def test_a_value_after_whole_coordinates_is_no_part_of_them(tmp_path, axes, name):
+    found = read(tmp_path, f"{axes},{name},max\n11,41,3,70.5\n12,42,30,80.5\n")
+    assert found.points.tolist() == [[11, 41], [12, 42]] and not found.warnings
+
+
+@pytest.mark.parametrize(
+    ("text", "crs"),
+    [
+        ("lat,NS,lon,EW\n1030.000,S,02015.000,W\n", None),
+        ("name,lat,lon\nA,S103000.0,W0201500.0\n", None),
+        ("Sur,Oeste,g\n10.5,20.25,1.5\n", 4326),
+        ("lat,lon\n10.5S,-20.25\n-10.6,-20.3\n-10.7,-20.4\n", None),
+    ],
+)
+def test_a_hemisphere_shows_what_the_numbers_are(tmp_path, text, crs):
+    found = read(tmp_path, text, crs=crs)
+    assert found.points[0] == pytest.approx([-20.25, -10.5]) and not found.warnings
+
+
+def test_south_and_west_may_be_distances(tmp_path):
+    text = "South,West,g\n10.5,20.25,1.5\n"
+    assert "taken as degrees" in read(tmp_path, text).warnings[0]
+    assert read(tmp_path, text, x_column="West", y_column="South").table.crs == ""
+
+
+@pytest.mark.parametrize(
+    ("header", "crs"),
+    [
+        ("AMG_E,AMG_N,MGA_E,MGA_N", 28353),
+        ("x_23031,y_23031,x_25831,y_25831", 25831),
+        ("UTM27E,UTM27N,UTM83E,UTM83N", 26911),
+    ],
+)
+def test_a_grid_or_a_code_in_the_names_chooses_the_pair(tmp_path, header, crs):
+    north = 7_000_000 if crs == 28353 else 4_500_000
+    found = read(tmp_path, f"{header}\n500100,{north + 200},500000,{north}\n", crs=crs)
+    assert found.points.tolist() == [[500_000, north]] and not found.warnings
