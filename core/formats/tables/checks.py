@@ -23,7 +23,6 @@ from .axes import (
     holds_sides,
     is_whole,
     like_minutes,
-    read_cells,
 )
 from .coordinates import is_geographic, names_hemisphere, words
 from .datums import declared
@@ -100,16 +99,23 @@ def warn_of_rival(
     table: TextTable, found: CoordinateColumns, crs: CoordinateSystem, progress: Progress
 ) -> None:
     """Warn if other columns have as good a claim as those that were found, and lie elsewhere."""
-    pairs = ranked_pairs(table, crs)
-    if len(pairs) < 2 or pairs[0].x != found.pair.x or len(found.axes[0].parts) > 1:
+    pairs = [pair for pair in ranked_pairs(table, crs) if pair.x not in found.axes[0].columns[1:]]
+    if len(pairs) < 2 or pairs[0].x != found.pair.x:
         return
     own, rival = pairs[:2]
     told = declared(table, own) != declared(table, rival)
     told |= names_crs(own.x, crs) and not names_crs(rival.x, crs)
     if told or (own.geographic, own.rank) != (rival.geographic, rival.rank):
         return
-    x, y = (read_cells(table, name)[0] for name in (rival.x, rival.y))
-    apart = np.hypot(np.abs(x) - np.abs(found.x), np.abs(y) - np.abs(found.y))
+    quiet = progress.part(0, 0, quiet=True)
+    try:
+        other = find_coordinates(table, quiet, x_column=rival.x, y_column=rival.y, crs=crs)
+    except InputError:
+        return
+    ours, theirs = np.array([found.x, found.y]), np.array([other.x, other.y])
+    gaps = (ours - theirs + 180) % 360 - 180 if own.geographic else ours - theirs
+    # The rival may lack its signs; if it alone has them, they are missing from the result.
+    apart = np.hypot(*np.minimum(np.abs(gaps), np.abs(np.abs(ours) - theirs)))
     metres = apart * (1000 * _KM_PER_DEGREE if own.geographic else 1)
     if (metres > _SAME_PLACE).sum() > (metres <= _SAME_PLACE).sum():
         progress.warn(

@@ -132,12 +132,15 @@ def named_pairs(names: Sequence[str]) -> list[Pair]:
             partners = [y for y in ys if y != x and ys[y] == rest]
             if not partners and geographic and len(xs) == len(ys) == 1:
                 partners = list(ys)
-            # X_NAD27 goes with Y_NAD27, not with Y_NAD83.
+            # Longitude goes with latitude, not lat_s, and X_NAD27 with Y_NAD27, not Y_NAD83.
+            partners.sort(key=lambda y: angle_part(y) != angle_part(x))
             partners.sort(key=lambda y: re.findall(r"\d+", y) != re.findall(r"\d+", x))
             known = _OF_ANGLES if geographic else _QUALIFIERS
             strange = [word for word in rest if not re.fullmatch(f"{known}|z", word)]
             if partners and not (strange and eastward == "e"):
-                rank = 2 if strange and not geographic else int(eastward == "e" or bool(strange))
+                # Beside x and y, dx and dy are differences.
+                weak = eastward == "e" or strange or (rest == ["d"] and words(x)[0] == "d")
+                rank = 2 if strange and not geographic else int(bool(weak))
                 pairs.append(Pair(x, partners[0], geographic, rank))
     return pairs
 

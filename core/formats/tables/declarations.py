@@ -12,7 +12,10 @@ from .coordinates import is_geographic, named_pairs
 # A heading is searched in this many of its lines, up to so many characters each.
 _MAX_LINES, _MAX_LENGTH = 500, 500
 
-_GAP = r"(?:gap|no.?data|missing|null|dummy|fill|blank|undefined|absent)"
+_GAP = (
+    r"(?:gap|no.?data|missing|null|dummy|fill|blank|undefined|absent|nulo|sin dato|sem dado|"
+    r"manquante?|fehlwerte?|нет данных)"
+)
 _NUMBER = r"([+-]?\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)"
 _GAP_FORMS = (
     rf"(?<![a-z]){_GAP}(?P<sure>[ _]?(?:data[ _]?)?(?:value|flag|code))?s?"

@@ -84,7 +84,8 @@ def unpacked(values: FloatArray, packing: str) -> FloatArray:
 
 def likely_packing(x: FloatArray, y: FloatArray) -> str:
     """DDMM or DDMMSS, if that makes degrees of nearly all these large numbers."""
-    for packing in ("DDMM", "DDMMSS") if (np.abs(y) > 90).sum() > (np.abs(y) <= 90).sum() else ():
+    large = 2 * ((np.abs(x) > 360) | (np.abs(y) > 90)).sum() > np.isfinite(x + y).sum()
+    for packing in ("DDMM", "DDMMSS") if large else ():
         on_globe = (np.abs(unpacked(x, packing)) <= 360) & (np.abs(unpacked(y, packing)) <= 90)
         if on_globe.sum() > 0.95 * np.isfinite(x + y).sum():
             return packing

@@ -59,14 +59,15 @@ _LANGUAGES = (
     ENGLISH,
     # Spanish, Portuguese, French and Italian
     _language(
-        "n norte nord / s sur sul sud / e l este leste est / o oeste ouest ovest",
+        "n norte nord septentrional / s sur sul sud meridional meridionale austral australe / "
+        "e l este leste est oriental orientale / o oeste ouest ovest occidental occidentale",
         "latitud longitud latitudine longitudine estación estação stazione punto ponto altura cota "
         "quota gravedad gravidade gravità gravité pesanteur anomalía nombre nome nom hemisferio",
     ),
     # German and Dutch
     _language(
-        "n nord nördlich nB noord / s z süd sued südlich sB zuid ZB / "
-        "o e ost östlich öL oost / w west westlich wL",
+        "n nord nördl nördlich nördliche nB noord / s z süd sued südl südlich südliche sB zuid "
+        "ZB / o e ost östl östlich östliche öL oost / w west westl westlich westliche wL",
         "breite länge laenge breitengrad längengrad höhe hoehe schwere punkt messpunkt breedte "
         "lengte breedtegraad lengtegraad hoogte punt naam",
         home=(2, 45, 18, 56),

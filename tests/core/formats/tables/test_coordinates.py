@@ -29,6 +29,7 @@ def with_header(header):
         ("Lat_Corr,WGS84_LatD,WGS84_LonD,X,Y", "WGS84_LonD", "WGS84_LatD", True),
         ("Latitude (°N),Longitude (°E)", "Longitude (°E)", "Latitude (°N)", True),
         ("عرض جغرافیایی,طول جغرافیایی", "طول جغرافیایی", "عرض جغرافیایی", True),
+        ("lat_s,latitude,longitude", "longitude", "latitude", True),
         ("LATI,LONGI", "LONGI", "LATI", True),
         ("Breite,Länge", "Länge", "Breite", True),
         ("distance_km,g", "distance_km", "", False),

@@ -61,7 +61,8 @@ def test_a_declared_gap_is_missing(tmp_path, header, value):
     ("heading", "value", "kept"),
     [
         ("Missing data are indicated by 123.4", 123.4, False),
-        ("Fehlwert: -777", -777.0, False),
+        ("Sin datos: -1", -1.0, False),
+        ("Puuttuva arvo -777", -777.0, False),
         ("缺测 888,8", 888.8, False),
         ("Base at 777 m", 777.0, True),
         ("Survey 2020", -777.0, True),

@@ -331,6 +331,8 @@ def test_a_value_after_whole_coordinates_is_no_part_of_them(tmp_path, axes, name
     [
         ("lat,NS,lon,EW\n1030.000,S,02015.000,W\n", None),
         ("name,lat,lon\nA,S103000.0,W0201500.0\n", None),
+        ("südl. Breite,westl. Länge\n10.5,20.25\n", None),
+        ("Latitud meridional,Longitud occidental\n10.5,20.25\n", None),
         ("Sur,Oeste,g\n10.5,20.25,1.5\n", 4326),
         ("lat,lon\n10.5S,-20.25\n-10.6,-20.3\n-10.7,-20.4\n", None),
     ],
@@ -338,6 +340,11 @@ def test_a_value_after_whole_coordinates_is_no_part_of_them(tmp_path, axes, name
 def test_a_hemisphere_shows_what_the_numbers_are(tmp_path, text, crs):
     found = read(tmp_path, text, crs=crs)
     assert found.points[0] == pytest.approx([-20.25, -10.5]) and not found.warnings
+
+
+def test_packed_minutes_near_the_equator(tmp_path):
+    found = read(tmp_path, "lat,NS,lon,EW\n0030.000,S,07815.000,W\n")
+    assert found.points.tolist() == [[-78.25, -0.5]]
 
 
 def test_south_and_west_may_be_distances(tmp_path):
