@@ -149,7 +149,7 @@
 <message><source>Contours</source><translation type="unfinished"/></message>
 <message><source>Contrasts in g/cm³ on flat layers, with -100 for the air and for nodata.</source><translation type="unfinished"/></message>
 <message><source>Convert to mGal from</source><translation type="unfinished"/></message>
-<message><source>Coordinate columns are recognised by names such as Easting, X or Longitude, with any minutes, seconds and hemisphere. Of several pairs, the one that fits the CRS is taken. To overrule that, give X and Y: a column (lon), several (5, 6, 7, EW), a hemisphere (lon W), the other sign (-x), a packed angle (lat DDMM), or a column with nothing added (lon only). For a profile, give the distance as X alone.</source><translation type="unfinished"/></message>
+<message><source>Coordinate columns are recognised by names such as Easting, X or Longitude, with any minutes, seconds and hemisphere; one column may hold both, as WKT does. Of several pairs, the one that fits the CRS is taken. To overrule that, give X and Y: a column (lon), several (5, 6, 7, EW), a hemisphere (lon W), the other sign (-x), a packed angle (lat DDMM), or a column with nothing added (lon only). For a profile, give the distance as X alone.</source><translation type="unfinished"/></message>
 <message><source>Coordinate scale factor</source><translation type="unfinished"/></message>
 <message><source>Correct MT static shift</source><translation type="unfinished"/></message>
 <message><source>Correct for the Earth's curvature</source><translation type="unfinished"/></message>

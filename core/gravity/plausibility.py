@@ -28,7 +28,7 @@ _SAMPLE, _MEDIAN_OF = 900, 5
 
 
 def require_anomaly(values: FloatArray) -> FloatArray:
-    if ABSOLUTE_RANGE[0] < np.nanmedian(values) < ABSOLUTE_RANGE[1]:
+    if _is_absolute(values):
         raise InputError(
             "The values are observed gravity, not an anomaly; reduce them as absolute gravity "
             "first."
@@ -59,12 +59,18 @@ def check_anomaly(
         )
     elif np.nanmax(data.values) - np.nanmin(data.values) < _PRECISION:
         finding = f"varies by only {change.max():.2g} mGal, which no gravimeter resolves"
+    elif _is_absolute(values):
+        progress.warn("The values seem to be observed gravity, not an anomaly; reduce them first.")
+        return False
     else:
-        require_anomaly(values)
         return True
     cause = f"it may be in {' or '.join(likely)}" if likely else "it may be in another unit"
     progress.warn(f"The anomaly {finding}; {cause}, so check it and set GRAVITY_UNIT.")
     return False
+
+
+def _is_absolute(values: FloatArray) -> bool:
+    return bool(ABSOLUTE_RANGE[0] < np.nanmedian(values) < ABSOLUTE_RANGE[1])
 
 
 def _step_effect(distance: FloatArray) -> FloatArray:

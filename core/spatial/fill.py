@@ -178,7 +178,11 @@ class _Search:
             ground = np.where(patch[lines] | self.gone[lines], np.nan, self.values[lines])
             parts.append(np.abs(np.diff(ground, axis=axis)).ravel())
         steps = np.concatenate(parts) * self.metres
-        return float(np.percentile(steps[steps > 0], 75)) if (steps > 0).any() else 0.0
+        slopes = steps[steps > 0]
+        # Level terraces have cliffs between them, and no slopes.
+        if slopes.size <= np.count_nonzero(steps == 0) and not (slopes <= _BANK).any():
+            return 0.0
+        return float(np.percentile(slopes, 75))
 
     def _cliffs(self, patch: BoolArray) -> tuple[IntArray, FloatArray, FloatArray]:
         """Each edge's inner cell; its cliff's height (m), or 0; and that of a cliff in one step."""

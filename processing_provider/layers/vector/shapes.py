@@ -30,7 +30,8 @@ class ShapeLayer:
 def read_shapes(run: Run, parameter: str, frame: MetricFrame | None = None) -> ShapeLayer:
     """Read into `frame`, or into a frame chosen for the layer. Invalid polygons are repaired."""
     table = read_table(run, parameter)
-    turn = QgisSystem(table.crs, run.context.transformContext()).turn()
+    on_map = frame is None or frame.crs.isValid()
+    turn = QgisSystem(table.crs, run.context.transformContext()).turn() if on_map else 0.0
     shapes = [_valid_shape(run, table, row, turn) for row in range(len(table))]
     present = np.array([shape is not None for shape in shapes])
     kept = [shape for shape in shapes if shape is not None]
@@ -41,7 +42,7 @@ def read_shapes(run: Run, parameter: str, frame: MetricFrame | None = None) -> S
             f"{(~present).sum():,} features of '{table.name}' have no geometry and are left out."
         )
     x, y = np.array([shape.bounds for shape in kept]).reshape(-1, 2).T
-    if frame is None or frame.crs.isValid():
+    if frame is None or on_map:
         frame = choose_frame(run, table.name, table.crs, x, y, frame)
     metric = [
         ops.transform(partial(frame.to_frame, crs=table.crs, shape=True), each) for each in kept

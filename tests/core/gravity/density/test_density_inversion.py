@@ -217,7 +217,7 @@ def test_the_compact_model_is_nearer_the_truth():
     assert mass[0] == pytest.approx(mass[1], rel=0.1)
 
 
-@pytest.mark.parametrize(("offset", "slope"), [(-150, 0), (1, 0), (0, 1e-3), (979_000, -4e-3)])
+@pytest.mark.parametrize(("offset", "slope"), [(-150, 0), (1, 0), (0, 1e-3), (1_979_000, -4e-3)])
 def test_an_offset_or_trend_is_solved_with_the_model(offset, slope):
     trend = offset + slope * (GRID.centres()[0] - WEST - 1200)
     result = invert(GRID.with_values(GRID.values + trend))

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from geoinv.core import Grid, InputError, Stations, nettleton_density, reduce_gravity
+from geoinv.core import Grid, Stations, nettleton_density, reduce_gravity
 from geoinv.core.gravity.plausibility import check_anomaly
 from geoinv.core.spatial.neighbours import fit_planes
 from support.field_surveys import field_survey
@@ -184,5 +184,6 @@ def test_the_size_of_an_anomaly_tells_its_unit(radius, contrast):
 
 
 def test_observed_gravity_is_no_anomaly():
-    with pytest.raises(InputError, match="observed gravity"):
-        check_anomaly(valley().stations, Recorder())
+    progress = Recorder()
+    assert not check_anomaly(valley().stations, progress)
+    assert "observed gravity" in progress.warnings[0]
