@@ -138,12 +138,12 @@ def categorised(field: str, classes: Mapping[Any, tuple[str, str]], **properties
     return apply
 
 
-def labelled(style: Style, field: str) -> Style:
-    """`style`, with each feature named by `field`."""
+def labelled(style: Style, field: str, *, expression: bool = False) -> Style:
+    """`style`, with each feature named by `field`, which may be an `expression` of our own."""
 
     def apply(layer: QgsVectorLayer) -> None:
         style(layer)
-        add_labels(layer, field, 3.5)
+        add_labels(layer, field, 3.5, expression=expression)
 
     return apply
 
@@ -161,10 +161,12 @@ def label_settings(size: float = 8, colour: str = "black") -> QgsPalLayerSetting
     return labels
 
 
-def add_labels(layer: QgsVectorLayer, field: str, millimetres_above: float) -> None:
+def add_labels(
+    layer: QgsVectorLayer, field: str, millimetres_above: float, *, expression: bool = False
+) -> None:
     """Labels along lines, or at one fixed place by a point, where repeats collide and drop out."""
     labels = label_settings()
-    labels.fieldName = field
+    labels.fieldName, labels.isExpression = field, expression
     if layer.geometryType() == QgsWkbTypes.GeometryType.LineGeometry:
         labels.placement = LABEL_ON_LINE
     else:

@@ -173,7 +173,8 @@ class GravityReduction(Algorithm):
         columns["suspect"] = layer.spread(result.suspect, "")
         title = "Complete Bouguer anomaly" if run.given("DEM") else "Bouguer anomaly"
         style = graduated("complete_bouguer", scale)
-        style = labelled(style, "suspect") if any(result.suspect) else style
+        if any(result.suspect):
+            style = labelled(style, "'suspect: ' || nullif(suspect, '')", expression=True)
         write_augmented(run, "OUTPUT", layer.table, columns, title, style)
 
 
