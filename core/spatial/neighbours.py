@@ -1,4 +1,4 @@
-"""What its neighbours predict for a station: the plane through them."""
+"""What its neighbours predict for a station: the plane or the spline through them."""
 
 from __future__ import annotations
 
@@ -12,6 +12,8 @@ from ..base.arrays import FloatArray, IntArray
 
 NEIGHBOURS = 12
 _POINTS_AT_ONCE = 20_000
+# A spline takes what varies within this fraction of its neighbours' reach as noise.
+_SMOOTHING = 0.1
 
 
 @dataclass(frozen=True)
@@ -40,8 +42,13 @@ def fit_planes(
     *,
     among: IntArray | None = None,
     count: int = NEIGHBOURS,
+    curved: bool = False,
 ) -> Planes:
-    """For `which` of the points, the plane through the `count` nearest others `among` them."""
+    """For `which` of the points, the plane through the `count` nearest others `among` them.
+
+    If `curved`, it is bent into a cubic spline.
+    """
+    fit = _splines if curved else _planes
     among = np.arange(len(points)) if among is None else among
     tree, count = KDTree(points[among], balanced_tree=False), min(count, among.size - 1)
     parts = []
@@ -50,7 +57,7 @@ def fit_planes(
         # A point that is not in its own list, or not first among repeats, loses its farthest.
         others = np.argsort(nearest == own[:, None], axis=1, kind="stable")[:, :-1]
         nearest = np.take_along_axis(nearest, others, axis=1)
-        parts.append((*_planes(points[nearest] - points[own, None], values[nearest]), nearest))
+        parts.append((*fit(points[nearest] - points[own, None], values[nearest]), nearest))
     return Planes(*map(np.concatenate, zip(*parts)))
 
 
@@ -72,3 +79,22 @@ def _planes(offsets: FloatArray, values: FloatArray) -> tuple[FloatArray, ...]:
     leverage = 1 / count + (yy * x0**2 - 2 * xy * x0 * y0 + xx * y0**2) / determinant
     scatter, gap = np.sqrt(dot(rest, rest) / (count - 3)), distance[:, :3].mean(axis=1)
     return level - east * x0 - north * y0, scatter, np.sqrt(1 + leverage), gap
+
+
+def _splines(offsets: FloatArray, values: FloatArray) -> tuple[FloatArray, ...]:
+    """Kriging with a plane and the generalised covariance r³, whose factor gives the scatter."""
+    place, count = offsets[..., 0] + 1j * offsets[..., 1], values.shape[1]
+    gap = np.abs(place[:, :3]).mean(axis=1)
+    place /= np.abs(place[:, -1:]) + 1e-9
+    trend = np.stack([np.ones(place.shape), place.real, place.imag], axis=1)
+    system = np.zeros((len(place), count + 3, count + 3))
+    system[:, :count, :count] = np.abs(place[:, None] - place[..., None]) ** 3
+    system[:, count:, :count], system[:, :count, count:] = trend, trend.swapaxes(1, 2)
+    system += np.diag([_SMOOTHING**3] * count + [0, -1e-9, -1e-9])
+    level, sides = values.mean(axis=1), np.zeros((len(place), count + 3, 2))
+    sides[:, :count, 0], sides[:, :count, 1] = values - level[:, None], np.abs(place) ** 3
+    sides[:, count, 1] = 1
+    (energy, value), (_, explained) = (sides.swapaxes(1, 2) @ np.linalg.solve(system, sides)).T
+    variance = np.maximum(_SMOOTHING**3 - explained, _SMOOTHING**3)
+    scatter = np.sqrt(np.abs(energy) / (count - 3))
+    return level + value, scatter, np.sqrt(variance), gap

@@ -234,17 +234,17 @@ def _check_anomalies(
     known, density = np.isfinite(result.complete_bouguer), float(result.density.mean())
     anomaly = stations.select(known).with_values(result.complete_bouguer[known])
     misfits, blunders = np.zeros(len(stations)), np.zeros(len(stations), bool)
-    misfits[known], blunders[known] = neighbour_misfits(anomaly, density, progress)
+    absolute, observed = reading is Reading.ABSOLUTE, reading is not Reading.FREE_AIR
+    misfits[known], blunders[known] = neighbour_misfits(
+        anomaly, density, progress, observed=observed
+    )
     sound = np.isfinite(result.free_air) & suspects.clear & ~blunders
     if sound.any():
         free_air = stations.select(sound).with_values(result.free_air[sound])
-        kinds = {
-            "absolute": reading is Reading.ABSOLUTE,
-            "observed": reading is not Reading.FREE_AIR,
-        }
+        kinds = {"absolute": absolute, "observed": observed}
         if on_ground and not check_units(free_air, density, **kinds, progress=progress):
             return
-        if not (kinds["absolute"] or check_anomaly(free_air, progress, STANDARD_DENSITY)):
+        if not (absolute or check_anomaly(free_air, progress, STANDARD_DENSITY)):
             return
     report_neighbours(misfits, blunders, suspects, progress)
 

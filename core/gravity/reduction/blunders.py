@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ...spatial.neighbours import NEIGHBOURS, Planes, fit_planes
 from ...spatial.spacing import stray_distances
 from ...spatial.stations import Stations
 from ...spatial.topography import HEIGHT_TOLERANCE, local_relief, unit_mismatch
-from .corrections import bouguer_slab
+from .corrections import FREE_AIR_GRADIENT, bouguer_slab
 
 MIN_PLACES = 8
 # In deviations. A buried point mass one station spacing deep stands out by 7.
@@ -24,6 +25,12 @@ _NOISE = 0.03
 # Geology makes the anomaly differ between neighbours by up to this many times as much, per metre,
 # as it does at the roughest hundredth of a survey's stations.
 _ROUGHEST = 4.0
+# A body of this contrast (kg/m³) may show at one station alone, but seldom by more (mGal).
+_BODY_CONTRAST, _MAX_BODY = 300.0, 5.0
+# A wrong height explains its station's misfit within this fraction; a true bump, half at most.
+_AS_EXPECTED = 0.25
+# Among more stations, planes suffice, and splines would be slow and find rare geology.
+_MAX_SPLINES = 5000
 # Blunders that hide one another are uncovered one after the other.
 _ROUNDS = 6
 # In deviations of all the stations' differences from the DEM.
@@ -136,29 +143,57 @@ def report_neighbours(
 
 
 def neighbour_misfits(
-    anomaly: Stations, density: float, progress: Progress
+    anomaly: Stations, density: float, progress: Progress, *, observed: bool
 ) -> tuple[FloatArray, BoolArray]:
-    """How far (mGal) each outlier is from the plane through its neighbours, and which are blunders.
+    """How far (mGal) each outlier is from what its neighbours predict, and which are blunders.
 
-    The misfit is 0 for a station within its neighbours' own scatter about that plane. A blunder is
-    also beyond what geology gives between stations elsewhere in the survey, and what a summit does.
+    The misfit is 0 for a station within its neighbours' own scatter. A plane predicts a rough field
+    best, and a spline a smooth one. Readings are `observed` if their heights were reduced here.
     """
     places, place_of = distinct_places(anomaly)
+    outliers, blunders = np.zeros(len(anomaly)), np.zeros(len(anomaly), bool)
     if len(places) < MIN_PLACES:
-        return np.zeros(len(anomaly)), np.zeros(len(anomaly), bool)
-    planes = _planes_without_outliers(places, progress)
-    scatter = _BLUNDER * planes.inflation * np.hypot(planes.scatter, _NOISE)
+        return outliers, blunders
+    few = len(places) <= _MAX_SPLINES
+    if few and observed:
+        outliers = _mistyped_heights(places, density, progress)[place_of]
+        blunders = outliers != 0
+    for curved in [True] * few + [False]:
+        fits = _fits_without_outliers(places, curved, progress)
+        scatter, geology, summit = _allowances(places, fits, density)[:, place_of]
+        misfits, limit = anomaly.values - fits.value[place_of], np.maximum(scatter, geology)
+        blunders |= (misfits > limit) | (-misfits > limit + summit)
+        outliers = np.where(np.abs(misfits) > scatter, misfits, outliers)
+    return outliers, blunders
+
+
+def _mistyped_heights(places: Stations, density: float, progress: Progress) -> FloatArray:
+    """The misfit (mGal) of each station whose height stands out while its reading does not."""
+    heights, misfits = np.asarray(places.elevation), np.zeros(len(places))
+    ground = places.with_values(FREE_AIR_GRADIENT * heights - bouguer_slab(heights, density))
+    fits = _fits_without_outliers(ground, True, progress)
+    expected = ground.values - fits.value
+    odd = np.abs(expected) > _allowances(ground, fits, density)[:2].max(axis=0)
+    if odd.any() and odd.mean() < 0.5:
+        rows, rest = np.flatnonzero(odd), np.flatnonzero(~odd)
+        fits = fit_planes(places.points, places.values, rows, among=rest, curved=True)
+        misfits[odd] = places.values[odd] - fits.value
+    return np.where(np.abs(misfits - expected) < _AS_EXPECTED * np.abs(expected), misfits, 0.0)
+
+
+def _allowances(places: Stations, fits: Planes, density: float) -> FloatArray:
+    """The misfits (mGal) that the neighbours' scatter, geology and a summit each explain."""
+    scatter = _BLUNDER * np.hypot(fits.inflation * fits.scatter, _NOISE)
     # Repeats that were placed a step apart would seem to have very steep geology between them.
-    room = planes.inflation * np.maximum(planes.gap, np.percentile(planes.gap, 10))
-    size = np.abs(places.values - planes.value)
-    geology = _ROUGHEST * room * np.percentile(np.where(size < scatter, size / room, 0), 99)
+    gap = np.maximum(fits.gap, np.percentile(fits.gap, 10))
+    room, size = np.maximum(fits.inflation, 1) * gap, np.abs(places.values - fits.value)
+    rough = _ROUGHEST * room * np.percentile(np.where(size < scatter, size / room, 0), 99)
+    # A sphere that touches the ground gives two thirds of a slab as thick as its radius.
+    body = np.minimum(2 / 3 * bouguer_slab(fits.gap / 2, _BODY_CONTRAST), _MAX_BODY)
     # A peak too narrow for the terrain correction lacks, at most, the whole slab that was removed.
     heights = np.asarray(places.elevation)
-    rise = np.maximum(heights - np.median(heights[planes.nearest], axis=1), 0)
-    summit, limit = bouguer_slab(rise, density)[place_of], np.maximum(scatter, geology)[place_of]
-    misfits = anomaly.values - planes.value[place_of]
-    blunders = (misfits > limit) | (-misfits > limit + summit)
-    return np.where(np.abs(misfits) > scatter[place_of], misfits, 0.0), blunders
+    rise = np.maximum(heights - np.median(heights[fits.nearest], axis=1), 0)
+    return np.array([scatter, np.maximum(rough, body), bouguer_slab(rise, density)])
 
 
 def distinct_places(stations: Stations) -> tuple[Stations, IntArray]:
@@ -174,21 +209,22 @@ def distinct_places(stations: Stations) -> tuple[Stations, IntArray]:
     return stations.select(np.lexsort((stations.values, place_of))[middle]), place_of
 
 
-def _planes_without_outliers(places: Stations, progress: Progress) -> Planes:
-    """Planes through those neighbours that remain once the worst in each area are taken away."""
+def _fits_without_outliers(places: Stations, curved: bool, progress: Progress) -> Planes:
+    """Fits through those neighbours that remain once the worst in each area are taken away."""
     points, values, kept = places.points, places.values, np.ones(len(places), bool)
     fewest = len(places) - len(places) // 4
-    count = min(NEIGHBOURS, fewest - 1)
-    planes = fit_planes(points, values, np.arange(len(places)), count=count)
+    fit = partial(fit_planes, points, values, count=min(NEIGHBOURS, fewest - 1), curved=curved)
+    planes = fit(np.arange(len(places)))
     for _ in range(_ROUNDS):
         progress.check()
         size = np.abs(values - planes.value) / planes.inflation
         # Among few stations a blunder is everyone's neighbour, and so raises the median misfit.
-        worst = kept & (size > max(_BLUNDER * _NOISE, _BLUNDER / 4 * np.median(size)))
+        worst = size > _BLUNDER / 4 * np.median(size)
+        worst &= kept & (size * planes.inflation > _BLUNDER * _NOISE)
         worst[worst] = size[worst] >= size[planes.nearest[worst]].max(axis=1)
         kept &= ~worst
         if not worst.any() or kept.sum() < fewest:
             break
         stale, among = np.flatnonzero(worst[planes.nearest].any(axis=1)), np.flatnonzero(kept)
-        planes.update(stale, fit_planes(points, values, stale, among=among, count=count))
+        planes.update(stale, fit(stale, among=among))
     return planes

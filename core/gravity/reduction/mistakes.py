@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from functools import partial
 
 import numpy as np
 
@@ -29,7 +30,7 @@ _APPARENT_DENSITIES = (-1500.0, 5000.0)
 # Other units are named when they make the data this many times as likely: data that could be
 # natural as they are, and data that could not.
 _ODDS, _ODDS_IF_UNNATURAL = 30.0, 5.0
-_SAMPLE = 20_000
+_SAMPLE, _TYPOS = 20_000, 3
 _HEIGHT_UNITS, _GRAVITY_UNITS = ("m", "ft"), ("mGal", "µm/s²", "µGal", "nm/s²")
 
 
@@ -42,7 +43,31 @@ def check_units(
     height as a slab of about `density` does; and from `absolute` readings it is seldom far from 0.
     Readings are `observed` if the free-air anomaly was computed from them here.
     """
-    slope, error = _rise_with_height(free_air)
+    places, _ = distinct_places(free_air)
+    judge = partial(_doubt, free_air, density, absolute, observed)
+    enough = len(places) >= MIN_PLACES
+    if not (doubt := judge(*_rise_with_height(places) if enough else (0.0, math.inf))):
+        return True
+    # A few mistyped heights may be most of the relief, but a wrong unit shows without them too.
+    odd = []
+    for _ in range(_TYPOS * enough):
+        heights = np.asarray(places.elevation)
+        worst = np.abs(_departure(places, heights)).argmax() * _stride(places)
+        odd.append(heights[worst])
+        places = places.select(np.arange(len(places)) != worst)
+    doubt = judge(*_rise_with_height(places)) if enough else doubt
+    progress.warn(
+        doubt
+        or f"The readings do not follow the few heights that stand out most, such as {odd[0]:,.1f} "
+        "m; check those heights and, if they are right, HEIGHT_UNIT and GRAVITY_UNIT."
+    )
+    return not doubt
+
+
+def _doubt(
+    free_air: Stations, density: float, absolute: bool, observed: bool, slope: float, error: float
+) -> str:
+    """The warning, if any, that the anomaly's level and its slope against height call for."""
     applied = FREE_AIR_GRADIENT * observed
     height, level = np.median([np.asarray(free_air.elevation), free_air.values], axis=1)
 
@@ -69,15 +94,13 @@ def check_units(
     natural = low - 3 * error < slope < high + 3 * error and abs(level) * absolute < _MAX_LEVEL
     odds = _ODDS if natural else _ODDS_IF_UNNATURAL
     if findings and likelihood(best) > odds * likelihood(as_given):
-        progress.warn(f"{_advice(*best)}, as {', and '.join(findings)}.")
-    elif findings and not natural:
-        progress.warn(
+        return f"{_advice(*best)}, as {', and '.join(findings)}."
+    if findings and not natural:
+        return (
             f"These data are not natural: {', and '.join(findings)}; check the type of reading, "
             "the height field and the layer's CRS."
         )
-    else:
-        return True
-    return False
+    return ""
 
 
 def _advice(height_unit: str, gravity_unit: str) -> str:
@@ -90,18 +113,20 @@ def _advice(height_unit: str, gravity_unit: str) -> str:
     return text[0].upper() + text[1:]
 
 
-def _rise_with_height(free_air: Stations) -> tuple[float, float]:
+def _stride(places: Stations) -> int:
+    return 1 + len(places) // _SAMPLE
+
+
+def _departure(places: Stations, values: FloatArray) -> FloatArray:
+    """From the plane through its neighbours, for a sample of the places."""
+    sample = np.arange(0, len(places), _stride(places))
+    planes = fit_planes(places.points, values, sample)
+    return np.asarray((values[sample] - planes.value) / planes.inflation)
+
+
+def _rise_with_height(places: Stations) -> tuple[float, float]:
     """The anomaly's slope (mGal/m) against height, and its error, with local planes removed."""
-    places, _ = distinct_places(free_air)
-    if len(places) < MIN_PLACES:
-        return 0.0, math.inf
-    sample = np.arange(0, len(places), 1 + len(places) // _SAMPLE)
-
-    def departure(values: FloatArray) -> FloatArray:
-        planes = fit_planes(places.points, values, sample)
-        return (values[sample] - planes.value) / planes.inflation
-
-    change, rise = departure(places.values), departure(np.asarray(places.elevation))
+    change, rise = (_departure(places, np.asarray(x)) for x in (places.values, places.elevation))
     relief = float(np.linalg.norm(rise))
     # Under a centimetre of relief is rounding.
     if relief < 0.01 * math.sqrt(rise.size):

@@ -91,6 +91,65 @@ def test_a_height_100_m_off_is_named_and_no_other(dem, record_property):
     assert np.mean(found) >= 0.8
 
 
+def tidy(shape, geology, hill=0.0):
+    """A line or a lattice 5 km wide, read without noise at 45°."""
+    x, y = (each.ravel() for each in np.meshgrid(*(np.linspace(-2500, 2500, n) for n in shape)))
+    r = np.hypot(x, y * (shape[1] > 1))
+    height = 100 + hill * np.exp(-((r / 1700) ** 2))
+    return Stations(x, y, 980_619.92 - 0.19655 * height + geology(r), height)
+
+
+def basin(r):
+    return -20 * np.exp(-((r / 2100) ** 2))
+
+
+def checked(stations, **errors):
+    progress = Recorder()
+    wrong = {name: getattr(stations, name) + each for name, each in errors.items()}
+    result = reduce_gravity(replace(stations, **wrong), 45, progress=progress)
+    return np.flatnonzero(result.suspect).tolist(), " ".join(progress.warnings)
+
+
+@pytest.mark.parametrize("hill", [0, 300])
+@pytest.mark.parametrize("shape", [(21, 1), (51, 1), (7, 7), (11, 11)])
+def test_a_smooth_anomaly_does_not_hide_a_blunder(shape, hill):
+    stations = tidy(shape, basin, hill)
+    one = np.arange(len(stations)) == 16
+    assert checked(stations) == ([], "")
+    assert (
+        checked(stations, elevation=100 * one)[0] == checked(stations, values=10 * one)[0] == [16]
+    )
+
+
+def test_a_height_that_the_reading_does_not_follow_is_named_among_few_stations():
+    stations, one = tidy((4, 4), basin), np.arange(16) == 5
+    assert checked(stations, elevation=100 * one)[0] == [5]
+    assert checked(stations, elevation=100 * one, values=-19.7 * one) == ([], "")
+
+
+@pytest.mark.parametrize("count", [8, 21])
+def test_mistyped_heights_are_not_taken_for_feet(count):
+    errors = np.zeros(count)
+    errors[[1, 4, 6]] = 100, -90, 200
+    warnings = checked(tidy((count, 1), basin), elevation=errors)[1]
+    assert "height" in warnings and "feet" not in warnings
+
+
+@pytest.mark.parametrize("shape", [(11, 1), (5, 5), (11, 11)])
+def test_an_ordinary_body_under_one_station_is_no_blunder(shape):
+    assert checked(tidy(shape, lambda r: 2 * (1 + (r / 300) ** 2) ** -1.5)) == ([], "")
+
+
+def test_a_spline_follows_a_curved_field_that_a_plane_misses():
+    points = np.random.default_rng(0).uniform(-1, 1, (200, 2))
+    values, inner = (points**2).sum(axis=1), np.flatnonzero(np.hypot(*points.T) < 0.7)
+    plane, spline = (
+        np.abs(fit_planes(points, values, inner, curved=each).value - values[inner]).mean()
+        for each in (False, True)
+    )
+    assert spline < plane / 10
+
+
 def test_blunders_side_by_side_do_not_hide_each_other():
     survey = valley()
     rows = np.argsort(np.hypot(*(survey.stations.points - survey.stations.points[0]).T))[:4]
