@@ -27,13 +27,13 @@ _NAMES = {
     "date": ("date|datum|fecha|data|day",),
     "time": (
         "(?:date(?:and)?)?time(?:stamp)?|(?:datum)?(?:uhr)?zeit|(?:fecha|data)?h?ora|(?:date)?heure",
-        "epoch|when|clock|",
+        "epoch|when|clock|hour|utc|gmt",
     ),
     "reading": (
         f"corr(?:ected)?(?:{_GRAVITY}|{_READING})",
         f"(?:raw|meter|{_GRAVITY})?(?:{_READING})",
         f"(?:raw|obs|observed|rel|relative)?(?:{_GRAVITY})(?:raw|obs|rel)?",
-        "value|dial|counter",
+        "value|dial|counter|obs|observed|observation|mgal",
     ),
     "error": (f"(?:{_READING}|{_GRAVITY})?(?:{_ERROR})",),
     "deviation": ("sd|std|stdev|stddev|standarddeviation",),
@@ -50,6 +50,7 @@ _NAMES = {
     "flags": ("corrections",),
 }
 _ZONE = re.compile(r"(?i)(?<![a-z])(?:utc?|gmt)(?![a-z]) ?(?:([+-])(\d\d?)(?::?(\d\d))?)?")
+_MILITARY = r"(?:[01]?\d|2[0-3])[0-5]\d"
 _ASIDES = re.compile(r"(?:[mu]|micro|milli)?gals?|[cm]?m|ft|feet|a?m?sl|utc?|gmt|local|gu")
 
 
@@ -58,7 +59,7 @@ def column_for(role: str, titles: list[str]) -> str:
     plain = {title: _plain(title) for title in titles}
     for form in _NAMES[role]:
         for title, name in plain.items():
-            if re.fullmatch(form, name) and (name or title.lower() in ("utc", "gmt")):
+            if re.fullmatch(form, name or title.lower()):
                 return title
     return ""
 
@@ -101,6 +102,9 @@ class Columns:
         days, texts = self.texts("date"), labels(table.columns[title])
         timed, undated = texts != "", days == ""
         if title != self.titles["date"]:
+            # Only a whole column tells 0930 and 1415 from a count of minutes.
+            if all(re.fullmatch(_MILITARY, each) for each in texts[timed]):
+                texts = np.array([f"{each[:-2]}:{each[-2:]}" for each in texts])
             # A field book gives the date once a day.
             days = days[np.maximum.accumulate(np.where(undated, 0, np.arange(days.size)))]
             texts = np.array([date_and_time(*each) for each in zip(days.tolist(), texts.tolist())])

@@ -14,7 +14,8 @@ import numpy as np
 from ...base import DEFAULT_PROGRESS, InputError, Progress
 from ...base.arrays import BoolArray, FloatArray
 from ...base.units import GRAVITY, LENGTH
-from ...gravity.survey.readings import GravimeterReadings, join, numbered, select
+from ...gravity.plausibility import ABSOLUTE_RANGE
+from ...gravity.survey.readings import GravimeterReadings, join, medians, numbered, select
 from ...spatial.projection import WGS84, CoordinateSystem
 from ..georeference import proj_system
 from ..tables.coordinates import named_pairs
@@ -35,6 +36,9 @@ from .names import (
 )
 from .scintrex import Dump, is_dump, parse_dump
 
+# mGal. Land meters span 7,000 to 8,000.
+_METER_RANGE = 10_000
+
 
 @dataclass(frozen=True)
 class Options:
@@ -46,6 +50,7 @@ class Options:
     tide_included: bool | None = None
     separate_lines: bool | None = None
     read_workbook: WorkbookReader | None = None
+    height_unit: str = ""
 
 
 def read_gravimeter(
@@ -53,6 +58,7 @@ def read_gravimeter(
     *,
     crs: Any = None,
     unit: str | None = None,
+    height_unit: str | None = None,
     day_first: bool | None = None,
     tide_included: bool | None = None,
     separate_lines: bool | None = None,
@@ -68,6 +74,8 @@ def read_gravimeter(
         Of a table's eastings and northings.
     unit : str, optional
         Of a table's readings, such as "µGal". By default as its column is labelled, or mGal.
+    height_unit : str, optional
+        Of the stations' heights, such as "ft". By default as their column is labelled, or metres.
     day_first : bool, optional
         Whether 01/02/2024 is in February. Without it, dates that do not show it are refused.
     tide_included : bool, optional
@@ -85,6 +93,7 @@ def read_gravimeter(
     files = [paths] if isinstance(paths, (str, os.PathLike)) else paths
     chosen = GRAVITY.chosen(unit) if unit else ""
     options = Options(proj_system(crs), chosen, day_first, tide_included, separate_lines)
+    options = replace(options, height_unit=LENGTH.chosen(height_unit) if height_unit else "")
     return read_files([Path(each) for each in files], options, progress)
 
 
@@ -137,6 +146,12 @@ def _readings(
     chosen = "" if dump else options.unit
     value = columns.measured("reading", GRAVITY, chosen)
     unit = chosen or columns.unit("reading", GRAVITY)
+    size = np.nan_to_num(medians(np.zeros(value.size, int), value)[0])
+    if not unit and size > _METER_RANGE and not ABSOLUTE_RANGE[0] < size < ABSOLUTE_RANGE[1]:
+        progress.warn(
+            f"The readings of '{table.name}' are about {size:,.0f}, beyond a gravimeter's range in "
+            "mGal; they may be in µm/s² or µGal, so set their unit (GRAVITY_UNIT)."
+        )
     error, tide = (columns.measured(role, GRAVITY, usual=unit) for role in ("error", "tide"))
     if not columns.titles["error"]:
         # A meter's deviation is that of one second's samples.
@@ -144,7 +159,7 @@ def _readings(
         error = columns.measured("deviation", GRAVITY, usual=unit) / np.sqrt(seconds)
     clock, offset = columns.times(options.day_first)
     included = _tide_included(columns, dump, options.tide_included, progress)
-    longitude, latitude, height = _positions(path, columns, dump, options.crs, progress)
+    longitude, latitude, height = _positions(path, columns, dump, options, progress)
     readings = GravimeterReadings(
         station=columns.texts("station"),
         clock=clock,
@@ -250,14 +265,14 @@ def _cg6_position(table: TextTable, source: str) -> FloatArray:
 
 
 def _positions(
-    path: Path, columns: Columns, dump: Dump | None, crs: CoordinateSystem, progress: Progress
+    path: Path, columns: Columns, dump: Dump | None, options: Options, progress: Progress
 ) -> FloatArray:
     """Longitude, latitude and height of each row."""
-    table = columns.table
+    table, crs = columns.table, options.crs
     places = np.full((3, len(table)), np.nan)
-    places[2] = columns.measured("height", LENGTH)
+    places[2] = columns.measured("height", LENGTH, options.height_unit)
     if {"LatUser", "LatGPS"} & set(table.columns):
-        places = _user_or_gps(columns, progress)
+        places = _user_or_gps(columns, options.height_unit, progress)
     elif dump and "LAT" in table.columns:
         places[:2] = _known(table.numbers("LONG"), table.numbers("LAT"))
     elif not dump and (pairs := named_pairs(list(table.columns))):
@@ -273,10 +288,11 @@ def _positions(
     return places
 
 
-def _user_or_gps(columns: Columns, progress: Progress) -> FloatArray:
+def _user_or_gps(columns: Columns, unit: str, progress: Progress) -> FloatArray:
     """A CG-6's typed position, unless its GPS shows that to be left over from another station."""
     table = columns.table
     user, gps = _cg6_position(table, "User"), _cg6_position(table, "GPS")
+    user[2] *= LENGTH.factor(unit or LENGTH.standard)
     typed, fixed = np.split(ground(*np.hstack([user[:2], gps[:2]])), 2)
     spot = numbered(np.nan_to_num(typed))[1]
     station = columns.texts("station")

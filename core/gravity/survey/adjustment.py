@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 
 from ...base import DEFAULT_PROGRESS, InputError, Progress, listed, match_names
 from ...base.arrays import BoolArray, FloatArray, IntArray
+from ...spatial.longitude import wrapped
 from ..plausibility import ABSOLUTE_RANGE, MAX_HEIGHT
 from ..reduction.corrections import FREE_AIR_GRADIENT
 from .clock import clock_offsets, describe_tide, tide_is_ours, to_utc, zone_name
 from .findings import Review, name_strays, stamps
-from .network import BEYOND_NOISE, Network, evidence, solve_network
+from .network import BEYOND_NOISE, SETUP_NOISE, Network, evidence, solve_network
 from .readings import (
     HOUR,
     GravimeterReadings,
@@ -134,7 +135,7 @@ def adjust_gravimeter(
     readings : GravimeterReadings
         From `read_gravimeter`.
     positions : mapping, optional
-        Longitude, latitude and height (m, or NaN) by station name. They overrule the file's.
+        Longitude, latitude and height (m) by station name. They overrule the file's, unless NaN.
     base : str, optional
         By default the station that is occupied most often.
     base_gravity : float, optional
@@ -160,6 +161,7 @@ def adjust_gravimeter(
     places = _places(readings, names, station, positions or {}, progress)
     longitude, latitude = _tide_places(readings, places[:2, station])
     offset = clock_offsets(readings, longitude, latitude, utc_offset, progress)
+    unzoned, offset = np.isnan(offset), np.nan_to_num(offset)
     time = to_utc(readings.clock, offset)
     order = np.lexsort((time, numbered(readings.meter)[1]))
     readings, time = select(readings, order), time[order]
@@ -191,10 +193,14 @@ def adjust_gravimeter(
     )
     solution = solve_network(network, progress.part(0, 0.9))
     if ours.any():
-        zone = round(float(longitude[ours][0]) / 15)
-        local = tide_correction(to_utc(readings.clock, zone), longitude, latitude)
+        zone = round(float(wrapped(longitude[ours])[0]) / 15)
+        # Clocks keep the Sun's time, or are up to two hours ahead of it.
+        clocks = to_utc(readings.clock, zone + np.arange(3.0)[:, None])
+        local = np.where(ours, tide_correction(clocks, longitude, latitude) - tide, 0)[:, starts]
+        if (unzoned := (ours & unzoned[order])[starts]).any():
+            _question_zone(network, local * unzoned, progress)
         # An hour's slip is too like a curved drift to tell.
-        to_local = np.where(ours & (np.abs(offset[order] - zone) > 1), local - tide, 0)[starts]
+        to_local = local[0] * (np.abs(offset[order] - zone) > 1)[starts]
         to_none = np.where(ours & ~readings.tide_included, -tide, 0)[starts]
         shifts = {
             f"the clock is on local time, about {zone_name(zone)}; set its time zone": to_local,
@@ -263,7 +269,8 @@ def _places(
     # Heights from two sources may be on different datums.
     levelled = np.isfinite(given[2]).any()
     places = np.where(np.isnan(given), own, given)
-    placed, borrowed = np.isfinite(places[0]), np.isnan(given[0]) & np.isfinite(own[0])
+    # A station on a local grid is listed, but has no degrees.
+    placed, borrowed = np.isfinite(own[0]) | (rows >= 0), np.isfinite(own[0]) & (rows < 0)
     if not placed.all():
         progress.warn(
             f"Stations without a position are kept, but are not on the map: {named(~placed)}. "
@@ -339,6 +346,20 @@ def _base(
             "or treat the result as relative."
         )
     return index
+
+
+def _question_zone(network: Network, shifts: FloatArray, progress: Progress) -> None:
+    """Say how much the result would change if times that name no zone were local ones."""
+    sample, quiet = network.first(_TIDE_SAMPLE), progress.part(0.9, 0.9, quiet=True)
+    as_utc, *others = (
+        solve_network(replace(sample, value=value), quiet).gravity
+        for value in (sample.value, *(sample.value + shifts[:, :_TIDE_SAMPLE]))
+    )
+    change = np.nanmax(np.abs(others - as_utc))
+    (progress.warn if change > 2 * SETUP_NOISE else progress.note)(
+        f"The times name no zone and are taken as UTC; if they are local, the tide puts gravity "
+        f"off by about {change:.3f} mGal, so set the time zone."
+    )
 
 
 def _question_tide(network: Network, shifts: dict[str, FloatArray], progress: Progress) -> None:

@@ -34,11 +34,12 @@ def clock_offsets(
     given: float | None,
     progress: Progress,
 ) -> FloatArray:
-    """Hours ahead of UTC: as `given`, else as the file's tide shows or its header says, else 0."""
+    """Hours ahead of UTC: as `given`, or as the file's tide shows or its header says, or NaN."""
+    matters = tide_is_ours(readings, longitude)
     if given is not None:
         if not abs(given) <= _ZONES[-1]:
             raise InputError(f"No clock is {given:g} hours ahead of UTC; give from -14 to 14.")
-        return np.full(longitude.size, float(given))
+        return _checked(np.full(longitude.size, float(given)), longitude, matters, progress)
     offsets = readings.utc_offset.copy()
     told = np.isfinite(readings.meter_longitude + readings.meter_latitude)
     place = np.where(
@@ -63,18 +64,12 @@ def clock_offsets(
                 progress.warn(
                     f"{found} in place of {zone_name(stated)}; if wrong, set the time zone."
                 )
-    _check_zones(offsets, longitude, tide_is_ours(readings, longitude), progress)
-    return np.nan_to_num(offsets)
+    return _checked(offsets, longitude, matters, progress)
 
 
-def _check_zones(
+def _checked(
     offsets: FloatArray, longitude: FloatArray, matters: BoolArray, progress: Progress
-) -> None:
-    if np.isnan(offsets[matters]).any():
-        progress.warn(
-            "The times name no zone and are taken as UTC; if they are local, the tide is wrong by "
-            "up to 0.3 mGal, so set the time zone."
-        )
+) -> FloatArray:
     off, reversed_off = (
         np.abs((sign * offsets - longitude / 15 + 12) % 24 - 12) for sign in (1, -1)
     )
@@ -85,6 +80,7 @@ def _check_zones(
             f"{longitude[wrong[0]]:.0f}°, and would spoil the tide; a CG-5's GMT DIFF is negative "
             "east of Greenwich. Set the clock's true time zone."
         )
+    return offsets
 
 
 def tide_is_ours(readings: GravimeterReadings, longitude: FloatArray) -> BoolArray:

@@ -38,16 +38,23 @@ _BLUNDER_ODDS, _TARE_ODDS, _FAULT_DECADES = 0.01, 0.002, 4
 _LOOK_AHEAD = 12
 # Less likely explanations and drift models are dropped.
 _MIN_PROBABILITY = 0.01
+# Hours in which a spring settles after transport or unclamping.
+_RELAXATION_TIMES = (0.7, 2.0)
 _TWO_SIGMA = 0.9545
 
 
 @dataclass(frozen=True)
 class _DriftModel:
-    """Random walks of the reading (mGal) and of its rate (mGal/h) in an hour; a prior weight."""
+    """Random walks of the reading (mGal) and of its rate (mGal/h) in an hour; a prior weight.
+
+    `curve` (mGal/h²) is the size of a parabola, and `settle` (mGal) that of a relaxation.
+    """
 
     walk: float
     bend: float
     prior: float
+    curve: float = 0.0
+    settle: float = 0.0
 
 
 # Each step is three times the size, and a third as likely.
@@ -55,6 +62,8 @@ _MODELS = (
     _DriftModel(0, 0, 2.0),
     *(_DriftModel(0.003 * 3**step, 0, 3.0**-step) for step in range(3)),
     *(_DriftModel(0, 0.002 * 3**step, 3.0**-step) for step in range(5)),
+    _DriftModel(0, 0, 0.3, curve=0.004),
+    _DriftModel(0, 0, 0.3, settle=0.08),
 )
 
 
@@ -210,6 +219,10 @@ class _Loop:
         self.cross += np.minimum.outer(jumps, jumps[own])
         self.variance = (MAX_DRIFT_RATE * t) ** 2 + model.walk**2 * t + model.bend**2 * t**3 / 3
         self.variance += jumps
+        relaxing = np.exp(-t[:, None] / _RELAXATION_TIMES)
+        shapes = np.column_stack([model.curve * t**2, model.settle * relaxing])
+        self.cross += shapes @ shapes[own].T
+        self.variance += (shapes**2).sum(axis=1)
         self.covariance = self.cross[own] + np.diag(network.noise[self.used])
         inverse = np.linalg.inv(self.covariance)
         sums = inverse.sum(axis=0)

@@ -124,6 +124,7 @@ class Gravimeter(Algorithm):
             run.option("TIDE_INCLUDED", _TIDE.values()),
             run.option("STATION_NAMES", _LINES.values()),
             read_workbook,
+            "" if run.given("POSITIONS") else run.unit("HEIGHT_UNIT", LENGTH),
         )
         paths = [path, *map(Path, filter(None, more))]
         readings = read_files(paths, options, run.progress.part(0, 0.2))
@@ -172,9 +173,13 @@ def _expert_parameters() -> list[p.Definition]:
             _LINES,
         ),
         p.unit("GRAVITY_UNIT", "Unit of a table's readings", GRAVITY),
-        p.unit("HEIGHT_UNIT", "Unit of the positions' heights", LENGTH),
+        p.unit("HEIGHT_UNIT", "Unit of the stations' heights", LENGTH),
         p.choice("DATE_ORDER", "Order of a table's dates", "For dates such as 01/02/2024.", _DATES),
-        p.crs("CRS", "CRS of a table's coordinates", "Needed for eastings and northings."),
+        p.crs(
+            "CRS",
+            "CRS of a table's coordinates",
+            "Needed for eastings and northings. It also serves for positions that have no CRS.",
+        ),
     ]
 
 

@@ -46,7 +46,8 @@ class Positions:
         for index in own:
             fields.append(self.table.fields.at(index))
         x, y = survey.longitude.copy(), survey.latitude.copy()
-        known, system = np.isfinite(x), self.frame.system
+        known, system = np.isfinite(x) & self.table.crs.isValid(), self.frame.system
+        x[~known] = y[~known] = np.nan
         x[known], y[known] = system(wgs84()).transform(x[known], y[known], system(self.table.crs))
         features = []
         for name, point in zip(survey.station, point_geometries((x, y))):
@@ -67,6 +68,8 @@ class Positions:
 def read_positions(run: Run, stations: list[str]) -> Positions:
     """`POSITIONS`, by `NAME_FIELD` and `HEIGHT_FIELD` or else by the fields that are found."""
     table = read_table(run, "POSITIONS")
+    if not table.crs.isValid():
+        table = replace(table, crs=run.crs("CRS"))
     names = _names(run, table, stations)
     rows = np.array(match_names(stations, names))
     frame, easting, northing = row_positions(run, table)
@@ -74,8 +77,10 @@ def read_positions(run: Run, stations: list[str]) -> Positions:
         raise InputError(f"No feature of '{table.name}' has a position; choose a point layer.")
     _warn_of_namesakes(run, table.name, names, rows[rows >= 0], easting + 1j * northing)
     placed = (rows >= 0) & np.isfinite(easting[rows])
-    with naming(table.name):
-        degrees = frame.to_degrees(easting[rows[placed]], northing[rows[placed]])
+    degrees = (np.full(placed.sum(), np.nan),) * 2
+    if table.crs.isValid():
+        with naming(table.name):
+            degrees = frame.to_degrees(easting[rows[placed]], northing[rows[placed]])
     places = np.column_stack([*degrees, _heights(run, table)[rows[placed]]]).tolist()
     found = dict(zip(np.array(stations)[placed].tolist(), places))
     return Positions(table, frame, dict(zip(stations, rows.tolist())), found)
@@ -138,8 +143,9 @@ def _heights(run: Run, table: Table) -> FloatArray:
     if not field:
         z = np.array([each.geometry().vertexAt(0).z() for each in table.features])
         if np.nan_to_num(z).any():
-            run.progress.note(f"Heights are the Z values of '{table.name}', taken as metres.")
-            return z
+            unit = run.unit("HEIGHT_UNIT", LENGTH) or LENGTH.standard
+            run.progress.note(f"Heights are the Z values of '{table.name}', taken as {unit}.")
+            return z * LENGTH.factor(unit)
         run.progress.note(f"No field of heights is found in '{table.name}'.")
         return z * np.nan
     run.progress.note(f"Heights are taken from the field '{field}' of '{table.name}'.")

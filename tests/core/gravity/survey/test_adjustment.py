@@ -86,6 +86,13 @@ def test_two_errors_hold_about_95_per_cent(adjust, drift, noise, record_property
     assert 0.91 < inside < 0.99 and np.median(errors) < 1.4 * rms(found) < 2.6 * noise
 
 
+@pytest.mark.parametrize("seed", range(1000, 1008))
+def test_a_spring_that_settles_is_no_blunder(adjust, seed):
+    made = survey(seed, drift=lambda random, hours: 0.02 * hours + 0.12 * np.exp(-hours))
+    result, warnings = adjust(made)
+    assert not warnings and rms(misses(made, result)) < 0.012
+
+
 def test_more_readings_of_one_set_up_do_not_shrink_the_error(adjust):
     few, many = (adjust(survey(5, readings=count))[0].error for count in (2, 14))
     assert np.median(many) > 0.003 and np.median(many) / np.median(few) > 0.6
@@ -270,8 +277,23 @@ class TestTideAndClock:
         text = write_table(tmp_path / "t.csv", made, 5, "%Y-%m-%d %H:%M").read_text()
         warnings = adjust(text)[1]
         assert "name no zone" in warnings and "about UTC+5" in warnings
+        assert "UTC-5 is unlikely" in adjust(text, utc_offset=-5)[1]
         result, warnings = adjust(text, utc_offset=5)
         assert not warnings and rms(misses(made, result)) < 0.008
+
+    @pytest.mark.parametrize(
+        ("visits", "matters"), [([1, 2, 1, 3, 1], False), (route(0, 1, 30), True)]
+    )
+    def test_a_missing_zone_is_a_warning_only_if_it_matters(
+        self, adjust, tmp_path, visits, matters
+    ):
+        made = survey(27, place=(75, 10), routes=[visits])
+        result, warnings = adjust(
+            write_table(tmp_path / "t.csv", made, 5, "%Y-%m-%d %H:%M").read_text()
+        )
+        assert (
+            ("name no zone" in warnings) == matters == (np.abs(misses(made, result)).max() > 0.02)
+        )
 
     def test_readings_that_are_already_corrected_are_noticed(self, adjust):
         made = survey(26, place=(15, 15), routes=[route(0, 6), route(1, 6)])

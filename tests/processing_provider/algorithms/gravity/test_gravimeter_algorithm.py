@@ -124,6 +124,44 @@ def test_the_result_chains_into_the_reduction(tmp_path, absolute):
     assert not absolute or abs(bouguer.mean()) < 0.05
 
 
+@pytest.mark.parametrize("crs", [None, "EPSG:32633"])
+def test_positions_without_a_crs_are_kept_as_they_are(dump, tmp_path, crs):
+    positions = save_points(tmp_path / "p.gpkg", X, Y, None, name=np.array(NAMES), height=HEIGHT)
+    stations, outcome = adjusted(dump, POSITIONS=positions, CRS=crs)
+    assert ["no CRS" in each for each in outcome.warnings] == [True] * (crs is None)
+    np.testing.assert_array_equal(coordinates(stations), np.c_[X, Y])
+    np.testing.assert_array_equal(stations["height"], HEIGHT)
+    assert np.abs(MADE.misses(stations["station"], stations["gravity"])).max() < 0.025
+
+
+def test_the_unit_of_heights_serves_wherever_they_come_from(dump, tmp_path):
+    (cg6 := tmp_path / "a.dat").write_text(cg6_text(MADE))
+    shapes = [Point(*each) for each in MADE.places.values()]
+    layer = save_shapes(tmp_path / "p.gpkg", shapes, "EPSG:4326", name=NAMES)
+    for path, positions in (
+        (write_table(tmp_path / "t.csv", MADE), None),
+        (cg6, None),
+        (dump, layer),
+    ):
+        stations, _ = adjusted(path, POSITIONS=positions, HEIGHT_UNIT=2)
+        np.testing.assert_allclose(stations["height"], 0.3048 * HEIGHT)
+
+
+def test_readings_beyond_any_meters_range_raise_a_doubt_of_their_unit(tmp_path):
+    path = write_table(tmp_path / "t.csv", replace(MADE, raw=10 * MADE.raw))
+    assert "may be in µm/s²" in adjusted(path)[1].warnings[0]
+    assert not adjusted(path, GRAVITY_UNIT=2)[1].warnings
+
+
+@pytest.mark.parametrize("titles", ["Day,Hour,Obs", "date,time,mGal"])
+def test_a_field_book_may_give_its_times_without_a_colon(tmp_path, titles):
+    path = write_table(tmp_path / "t.csv", MADE, when="%Y-%m-%d,%H%M")
+    path.write_text(path.read_text().replace("time,reading", titles))
+    stations, outcome = adjusted(path, UTC_OFFSET=0)
+    assert not outcome.warnings
+    assert np.abs(MADE.misses(stations["station"], stations["gravity"])).max() < 0.025
+
+
 def test_further_files_join_the_adjustment(tmp_path):
     days = [MADE.only((MADE.occupation < 28) == first) for first in (True, False)]
     paths = [write_table(tmp_path / f"{n}.csv", day) for n, day in enumerate(days)]
