@@ -81,10 +81,10 @@ def border(cells: NDArray[Any]) -> NDArray[Any]:
     return np.concatenate([cells[0], cells[-1], cells[:, 0], cells[:, -1]])
 
 
-def _is_code(value: float) -> bool:
+def _is_code(value: float, least: float = 9999) -> bool:
     """Whether it is 9999 or the like, or at the end of a type of 16 or 32 bits."""
     size = abs(value)
-    return size >= 9999 and (set(f"{size:.12g}") == {"9"} or math.log2(size + size % 2) in _BITS)
+    return size >= least and (set(f"{size:.12g}") == {"9"} or math.log2(size + size % 2) in _BITS)
 
 
 def _is_marker(value: float) -> bool:
@@ -120,8 +120,8 @@ class _Search:
         if _is_code(value) and not earthly and value in self._extremes(~self.gone):
             return self._take(flat)
         inside, cliff, abrupt = self._cliffs(flat)
-        # Ground that has no slope at all was drawn by hand, with cliffs that are meant.
-        if not (cliff.any() and self._usual_step(flat)):
+        # Ground with no slope at all was drawn by hand, and its cliffs are meant, but for -999.
+        if not (cliff.any() and (self._usual_step(flat) or _is_code(value, 999))):
             return []
         labels, count = ndimage.label(flat, _AROUND)
         patch = labels.ravel()[inside]

@@ -157,7 +157,7 @@ def reduce_grid(
             values = _observed_to_free_air(values, latitude, height, Reading[kind.name], progress)
         terrain = gridded_terrain(ground.surfaces(density), stations, progress.part(0, split))
         effect = bouguer_slab(height, density) - parts.join(terrain)
-        _check_response(values, effect, progress)
+        _check_response(values, effect, dem, progress)
         values = values - effect
     elif not isostatic:
         progress.warn("The grid is a Bouguer anomaly already; ask for the isostatic anomaly.")
@@ -294,18 +294,29 @@ def _airy_moho(
     return ground.rock.with_values(np.minimum(moho, rock))
 
 
-def _check_response(free_air: FloatArray, effect: FloatArray, progress: Progress) -> None:
+def _check_response(
+    free_air: FloatArray, effect: FloatArray, dem: Grid, progress: Progress
+) -> None:
     """Over a few cells, a free-air anomaly follows the attraction of the ground."""
     step, both = _DETAIL_CELLS, np.array([free_air, effect])
     lines = (both, both.swapaxes(1, 2))
     details = [x[:, step:-step] - (x[:, : -2 * step] + x[:, 2 * step :]) / 2 for x in lines]
     pairs = np.hstack([each.reshape(2, -1) for each in details])
     anomaly, ground = pairs[:, np.isfinite(pairs[0])]
-    if not anomaly.any() or ground.std() < _MIN_DETAIL:
+    if not anomaly.any():
+        return
+    # A DEM in kilometres looks flat, and is judged as what it would be in metres.
+    kilometres = ground.std() < _MIN_DETAIL and np.nanmax(np.abs(dem.values)) < MAX_HEIGHT / 1000
+    ground *= 1000 if kilometres else 1
+    if ground.std() < _MIN_DETAIL:
         return
     response = anomaly @ ground / (ground @ ground)
     # Neighbouring details share their cells, so few of them are independent.
     error = np.std(anomaly - response * ground) * 2 * step / np.linalg.norm(ground)
+    if kilometres:
+        if abs(response - 1) + 2 * error < 1 - _USUAL_RESPONSE[0]:
+            progress.warn("The grid follows the DEM as if that were in kilometres; set DEM_UNIT.")
+        return
     if response + 2 * error < _USUAL_RESPONSE[0]:
         causes = (
             "it may be a Bouguer anomaly already (READING), flown higher (OBSERVATION_ELEVATION "

@@ -234,3 +234,10 @@ def test_averaging_weighs_by_area_and_skips_nodata():
     np.testing.assert_allclose(
         averaged(np.array([[1, np.nan, np.nan, np.nan]]), (1, 2)), [[1, np.nan]]
     )
+
+
+def test_drawn_terraces_keep_their_cliffs_but_not_a_row_of_nines():
+    terraces = np.select([COLUMN < 10, SHAPES["hole"]], [-90.0, -500], 5)
+    assert not screened(terraces)[1]
+    values, (warning,) = screened(np.where(SHAPES["side"], -999, 100.0))
+    assert "hold -999" in warning and (np.isnan(values) == SHAPES["side"]).all()

@@ -270,3 +270,12 @@ def test_the_pelotas_margin_against_two_dimensional_steps(reference_data):
     antiroot = 600 * (columns(30_000) - columns(30_000 + floor * (ROCK - WATER) / 600))
     assert result.bouguer.values[0] == pytest.approx(bouguer, abs=0.15)
     assert result.isostatic.values[0] == pytest.approx(bouguer - antiroot, abs=0.15)
+
+
+def test_a_dem_in_kilometres_is_named_and_a_low_plain_is_not():
+    dem = rough_ground(60, 200, 100, base=600, seed=3)
+    free_air, low = dem.with_values(SLAB * ROCK * dem.values), dem.with_values(dem.values / 1000)
+    (warning,) = reduced(free_air, low, isostatic=False)[1]
+    assert "kilometres" in warning
+    geology = rough_ground(60, 200, 10, base=0, seed=4)
+    assert not reduced(dem.with_values(geology.values), low, isostatic=False)[1]
