@@ -35,14 +35,14 @@ class Sampling:
     cell_size: float
 
 
-def stray_distances(stations: Stations) -> FloatArray:
+def stray_distances(stations: Stations, times: float = 20.0) -> FloatArray:
     """How far (m) each station is that lies far outside the survey, as at 0, 0; 0 for the rest."""
     if not len(stations):
         return np.zeros(0)
     distance = np.hypot(*(stations.points - np.median(stations.points, axis=0)).T)
     # Among a few stations, the 90th percentile would be the stray's own distance.
     usual = np.sort(distance)[int(0.9 * (distance.size - 1))]
-    far = distance > 20 * usual
+    far = distance > times * usual
     if far.sum() > max(3, 0.002 * far.size) or np.median(distance) == 0:
         return np.zeros_like(distance)
     return np.where(far, distance, 0.0)

@@ -215,7 +215,9 @@ def reduce_gravity(
         density,
         suspects.reasons,
     )
-    check_positions(stations, suspects)
+    latitudes = 0.0 if reading is Reading.FREE_AIR or latitude is None else latitude
+    normal = normal_gravity(latitudes, ellipsoid) + 0 * height
+    check_positions(stations, bouguer, normal, suspects)
     if dem is not None:
         on_ground &= check_on_dem(stations, dem, terrain.on_dem, suspects, progress)
     _check_anomalies(stations, result, reading, on_ground, suspects, progress)

@@ -33,6 +33,8 @@ _AS_EXPECTED = 0.25
 _MAX_SPLINES = 5000
 # Blunders that hide one another are uncovered one after the other.
 _ROUNDS = 6
+# In radii of the survey. A remote base may lie this far out, but has the gravity of its latitude.
+_OUTLYING = 3.0
 # In deviations of all the stations' differences from the DEM.
 _DEM_BLUNDER = 6.0
 # Stations and a DEM usually agree within this (m), plus a slope of one in twenty across a cell;
@@ -76,8 +78,17 @@ class Suspects:
         return message.format(", ".join(named) + more)
 
 
-def check_positions(stations: Stations, suspects: Suspects) -> None:
-    distance = stray_distances(stations)
+def check_positions(
+    stations: Stations, anomaly: FloatArray, normal: FloatArray, suspects: Suspects
+) -> None:
+    """Name strays, and outlying stations that would fit in but for their `normal` gravity."""
+    distance, outlying = stray_distances(stations), stray_distances(stations, _OUTLYING)
+    known = anomaly[(outlying == 0) & np.isfinite(anomaly)]
+    if known.size:
+        off = anomaly - np.median(known)
+        back = off + normal - np.median(normal)
+        misplaced = (np.abs(off) > np.ptp(known)) & (np.abs(back) < np.abs(off) / 2)
+        distance = np.maximum(distance, outlying * misplaced)
     suspects.add(
         "position",
         distance > 0,

@@ -181,6 +181,16 @@ def test_a_stray_position_is_named():
     assert np.count_nonzero(result.suspect) == 1
 
 
+@pytest.mark.parametrize("mistyped", [True, False])
+def test_a_mistyped_northing_is_told_from_a_remote_base(mistyped):
+    stations, north = tidy((5, 5), lambda r: basin(r) / 4), 20_000 * (np.arange(25) == 9)
+    # At 45°, gravity rises by 0.814 mGal for each kilometre to the north.
+    values = stations.values + (0 if mistyped else 0.000814 * north)
+    moved = replace(stations, northing=stations.northing + north, values=values)
+    result = reduce_gravity(moved, 45 + north / 111_130, progress=Recorder())
+    assert ["position" in each for each in result.suspect] == list((north > 0) & mistyped)
+
+
 def test_feet_on_a_plain_are_told_by_the_level():
     height, progress = np.array([420.0, 421, 419]), Recorder()
     # Normal gravity at 45°.
