@@ -503,7 +503,7 @@
 <message><source>Multiplies the readings: a meter's scale correction, or its mGal per dial unit.</source><translation type="unfinished"/></message>
 <message><source>Name field</source><translation type="unfinished"/></message>
 <message><source>Needed for eastings and northings, unless a .prj file or the heading states it.</source><translation type="unfinished"/></message>
-<message><source>Needed for eastings and northings.</source><translation type="unfinished"/></message>
+<message><source>Needed for eastings and northings. It also serves for positions that have no CRS.</source><translation type="unfinished"/></message>
 <message><source>Needed if the file states none; it overrules the file's. Nothing is reprojected.</source><translation type="unfinished"/></message>
 <message><source>Neighbours in the median</source><translation type="unfinished"/></message>
 <message><source>No</source><translation type="unfinished"/></message>
@@ -827,7 +827,7 @@
 <message><source>Uncertainty of the contrast (%)</source><translation type="unfinished"/></message>
 <message><source>Uncertainty of the regional field (mGal)</source><translation type="unfinished"/></message>
 <message><source>Unit of a table's readings</source><translation type="unfinished"/></message>
-<message><source>Unit of the positions' heights</source><translation type="unfinished"/></message>
+<message><source>Unit of the stations' heights</source><translation type="unfinished"/></message>
 <message><source>Up to 600 sites are drawn; select sites to see only some. The curves are in the layer's own axes, so rotate to the strike first to see TE and TM.</source><translation type="unfinished"/></message>
 <message><source>Upper slice</source><translation type="unfinished"/></message>
 <message><source>Upward continuation</source><translation type="unfinished"/></message>

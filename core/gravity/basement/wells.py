@@ -15,6 +15,7 @@ import numpy as np
 
 from ...base import InputError, Progress, listed, map_tasks, worker_progress
 from ...base.arrays import BoolArray, FloatArray
+from ...base.units import LENGTH
 from ...inversion.statistics import rms
 from ...spatial.interpolation import sampling_matrix
 from .cooling import Solution
@@ -323,6 +324,9 @@ def compare_wells(
     else:
         remediable = not calibrated and not fit.correlation < 0.5
         advice = "try fitting the contrast" if remediable else "gravity may not see this surface"
+        in_feet = replace(wells, depth=LENGTH.factor("ft") * wells.depth)
+        if remediable and replace(fit, wells=in_feet).agrees:
+            advice = f"they would agree if the wells were in feet, so set WELL_UNIT or {advice}"
         progress.warn(
             f"Gravity and the wells disagree: {summary}. The result is forced through the wells, "
             f"but do not trust it between them; {advice}."

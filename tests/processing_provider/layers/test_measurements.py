@@ -191,3 +191,14 @@ def test_wells_and_heights_in_feet_for_an_inversion(tmp_path):
         "basementbott", **inputs, HEIGHT_FIELD="h", DEM=save_grid(tmp_path / "d.tif", dem)
     )
     assert "heights seem to be in feet" in outcome.warnings[0]
+
+
+def test_wells_in_feet_are_doubted(tmp_path):
+    inputs = {"GRID": save_grid(tmp_path / "a.tif", CELLS.with_values(BASIN)), "CONTRAST": -400}
+    inputs |= {"OUTPUT": tmp_path / "o.tif"}
+    depth = load_raster(run("basementbott", **inputs)["OUTPUT"]).values[12, 8:13:2]
+    x, y = (each[12, 8:13:2] for each in CELLS.centres())
+    for factor, named in ((1 / FOOT, True), (2, False)):
+        wells = save_points(tmp_path / f"{named}.gpkg", x, y, d=factor * depth)
+        warnings = run("basementbott", **inputs, WELLS=wells, WELL_FIELD="d").warnings
+        assert "disagree" in warnings[0] and ("WELL_UNIT" in warnings[0]) == named
