@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
+import numpy as np
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsDataSourceUri,
@@ -96,7 +97,10 @@ class Run(Environment):
         return str(self.algorithm.parameterDefinition(name).description())
 
     def number(self, name: str) -> float:
-        value = self.algorithm.parameterAsDouble(self.parameters, name, self.context)
+        value = self._value(name)
+        # QGIS reads a numpy number as 0, or as the default.
+        if not isinstance(value, np.number):
+            value = self.algorithm.parameterAsDouble(self.parameters, name, self.context)
         if not (self.given(name) and math.isfinite(value)):
             raise InputError(f"'{self.label(name)}' is not a number; give it one.")
         return float(value)
