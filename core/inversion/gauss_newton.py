@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -19,7 +19,6 @@ from .tradeoff import EXHAUSTED, FITTED, STALLED, Rule
 
 _MAX_CUTS, _CUT = 4, 0.4
 _MAX_DAMPINGS = 25
-_ANDERSON_DEPTH = 4
 
 
 class StepControl(Protocol):
@@ -148,29 +147,6 @@ class LevenbergMarquardt:
                     break
             self._damping = max(4 * self._damping, 0.01 * min(weight, 100.0))
         return None
-
-
-@dataclass
-class Anderson:
-    """Anderson acceleration: the blend of the last few steps that leaves least still to change."""
-
-    cautious = False
-    _targets: list[FloatArray] = field(default_factory=list)
-    _steps: list[FloatArray] = field(default_factory=list)
-
-    def advance(self, subproblem: Subproblem, weight: float) -> State:
-        step = subproblem.step(weight)
-        model = target = subproblem.state.model + step
-        if self._steps and rms(step) > rms(self._steps[-1]):
-            self._targets, self._steps = [], []
-        if self._steps:
-            gaps = step - np.array(self._steps)
-            amounts = np.linalg.lstsq(gaps @ gaps.T, gaps @ step, rcond=1e-6)[0]
-            model = target - amounts @ (target - np.array(self._targets))
-            del gaps  # Memory peaks in the simulation that follows.
-        self._targets = [*self._targets, target][1 - _ANDERSON_DEPTH :]
-        self._steps = [*self._steps, step][1 - _ANDERSON_DEPTH :]
-        return subproblem.objective.evaluate(model, subproblem.progress)
 
 
 def _moved(subproblem: Subproblem, step: FloatArray) -> State:

@@ -11,23 +11,17 @@ import numpy as np
 from scipy import sparse
 
 from ..base import Progress
-from ..base.arrays import BoolArray, FloatArray
+from ..base.arrays import FloatArray
 from .misfit import DataMisfit, Derivative, Fit
 from .regularisation import Regularisation
 
 
 @dataclass(frozen=True, eq=False)
 class Bounds:
-    """Limits on the unknowns, onto which a model is projected.
-
-    With a `penalty` the model may pass them, and only the simulations see it clipped. An unknown
-    beyond its bound is then drawn back, as by a datum of that weight, so that the systems to solve
-    stay as well conditioned as they are without bounds.
-    """
+    """Limits on the unknowns, onto which a model is projected."""
 
     lower: FloatArray | float
     upper: FloatArray | float
-    penalty: FloatArray | None = None
 
     def clip(self, model: FloatArray) -> FloatArray:
         return np.minimum(np.maximum(model, self.lower), self.upper)
@@ -35,13 +29,9 @@ class Bounds:
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """A model and its fit to each set of data. The residual and J stack those of the `fits`.
-
-    `clipped` is the model within its bounds.
-    """
+    """A model and its fit to each set of data. The residual and J stack those of the `fits`."""
 
     model: FloatArray
-    clipped: FloatArray
     fits: Sequence[Fit]
 
     @cached_property
@@ -55,11 +45,6 @@ class State:
     @property
     def rms(self) -> float:
         return math.sqrt(self.chi_squared / self.residual.size)
-
-    @cached_property
-    def free(self) -> BoolArray:
-        """The unknowns that are not beyond a bound."""
-        return np.asarray(self.model == self.clipped)
 
     @property
     def gradient(self) -> FloatArray:
@@ -109,43 +94,28 @@ class Objective:
         progress: Progress,
         derivative: Derivative = Derivative.NORMAL_MATRIX,
     ) -> State:
-        clipped = model if self.bounds is None else self.bounds.clip(model)
-        fits = [misfit.evaluate(clipped, derivative, progress) for misfit in self.misfits]
-        return State(clipped if self._penalty is None else model, clipped, fits)
+        model = model if self.bounds is None else self.bounds.clip(model)
+        return State(
+            model, [misfit.evaluate(model, derivative, progress) for misfit in self.misfits]
+        )
 
     def value(self, state: State, weight: float) -> float:
-        """The objective, without any penalty on passing the bounds."""
         penalties = self.penalty_product(state.model, weight)
         return (state.chi_squared + float(np.vdot(state.model, penalties))) / 2
 
     def gradient(self, state: State, weight: float) -> FloatArray:
-        return state.gradient + self.penalty_gradient(state, weight)
-
-    def penalty_gradient(self, state: State, weight: float) -> FloatArray:
-        """Of all but the misfit."""
-        gradient = self.penalty_product(state.model, weight)
-        if self._penalty is not None:
-            gradient += self._penalty * (state.model - state.clipped)
-        return gradient
-
-    def diagonal(self, state: State) -> FloatArray:
-        """What the damping and the bounds add to the Hessian."""
-        return np.where(state.free, self.damping, self._penalty if self._penalty is not None else 0)
+        return state.gradient + self.penalty_product(state.model, weight)
 
     def penalty_hessian(self, state: State, weight: float) -> sparse.spmatrix:
         """Of all but the misfit."""
         hessian = weight * sparse.csr_matrix(self.regularisation.matrix)
-        hessian += sparse.diags(self.diagonal(state).ravel())
+        hessian += self.damping * sparse.identity(state.model.size)
         return hessian if self.prior is None else hessian + self.prior
 
     def penalty_product(self, model: FloatArray, weight: float) -> FloatArray:
         """(λR + P) m."""
         product = weight * self.regularisation(model)
         return product if self.prior is None else product + self.prior @ model
-
-    @property
-    def _penalty(self) -> FloatArray | None:
-        return None if self.bounds is None else self.bounds.penalty
 
 
 def _total(parts: Iterable[FloatArray]) -> FloatArray:

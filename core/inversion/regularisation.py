@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import FloatArray, IntArray
+from ..base.arrays import FloatArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,16 +34,12 @@ class Regularisation:
     @cached_property
     def matrix(self) -> Any:
         """R, which is dense if the terms are."""
-        return self.columns(slice(None))
-
-    def columns(self, which: IntArray | slice) -> Any:
-        """Some of the columns of R."""
         total = 0
         for rows, weight in self.terms:
             rows = sparse.identity(np.size(weight), format="csr") if rows is None else rows
             scale = np.broadcast_to(np.ravel(weight), rows.shape[0])
             diagonal = sparse.diags(scale) if sparse.issparse(rows) else np.diag(scale)
-            total = total + rows.T @ (diagonal @ rows[:, which])
+            total = total + rows.T @ (diagonal @ rows)
         return total
 
     def reweighted(self, factor: FloatArray | float) -> Regularisation:

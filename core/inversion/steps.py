@@ -62,9 +62,7 @@ class Cholesky(Subproblem):
         given = self.normal is not None
         normal = state.normal_matrix() if self.normal is None else self.normal
         self.normal, roughness = None, objective.regularisation.matrix
-        self._diagonal = objective.diagonal(state) + self.rounding * normal.diagonal()
-        if not state.free.all():
-            normal = normal * np.outer(state.free, state.free)
+        self._diagonal = objective.damping + self.rounding * normal.diagonal()
         direct = len(normal) <= _MAX_DIRECT_UNKNOWNS
         # A large matrix is factorised in place, unless it is the caller's.
         hessian = normal.copy() if direct or given else normal
@@ -119,7 +117,7 @@ class Cholesky(Subproblem):
 
     @property
     def _penalties(self) -> sparse.spmatrix:
-        rounding = sparse.diags(self._diagonal - self.objective.diagonal(self.state))
+        rounding = sparse.diags(self._diagonal - self.objective.damping)
         return self.objective.penalty_hessian(self.state, self.weight) + rounding
 
     @cached_property
@@ -140,10 +138,6 @@ class Cholesky(Subproblem):
 def tikhonov_filter(squares: FloatArray) -> FloatArray:
     """The filter factors that give the exact step."""
     return squares / (squares + 1)
-
-
-def truncation_filter(squares: FloatArray) -> FloatArray:
-    return 1.0 * (squares >= 1)
 
 
 @dataclass(eq=False)
@@ -167,9 +161,10 @@ class SingularValues(Subproblem):
             columns = range(state.residual.size)
             gram = np.array(map_tasks(self._gram_column, columns, progress=progress.part(0, 0.9)))
         else:
+            jacobian = state.jacobian
             self._covariance = factorise(objective.penalty_hessian(state, self.weight))
-            self._jvec, self._model_of = self._jacobian.dot, self._spread.dot
-            gram = self._jacobian @ self._spread
+            self._jvec, self._model_of = jacobian.dot, (spread := self._spread(jacobian)).dot
+            gram = jacobian @ spread
         # LAPACK cannot be interrupted, so it works on a thread that a cancelled run leaves behind.
         thread, last = ThreadPoolExecutor(1), progress.part(0.9, 1)
         try:
@@ -199,33 +194,19 @@ class SingularValues(Subproblem):
         left = np.array([1 - self.factors(each) for each in weights]) * self._components[1]
         return np.sqrt(np.mean(left**2, axis=1))
 
-    def resolution(self) -> tuple[FloatArray, FloatArray]:
-        """The diagonals of the model and the data resolution matrices, at `weight`."""
-        factors, vectors = self.factors(self.weight), self._vectors
-        model = (self._spread @ vectors) * (self._jacobian.T @ vectors)
-        return model @ (factors / self._squares), vectors**2 @ factors
-
     @cached_property
     def _components(self) -> tuple[FloatArray, FloatArray]:
         """The step if no data were fitted, and the residual after it along each column of U."""
-        state, gradient = self.state, self.objective.penalty_gradient(self.state, self.weight)
-        if not state.free.all():
-            # The data act on unknowns beyond a bound too, so that those can come free again.
-            gradient += ~state.free * state.gradient
-        drift = -self._covariance(gradient)
+        state = self.state
+        drift = -self._covariance(self.objective.penalty_product(state.model, self.weight))
         return drift, self._vectors.T @ (state.residual - self._jvec(drift))
 
-    @cached_property
-    def _jacobian(self) -> FloatArray:
-        return self.state.jacobian * self.state.free
-
-    @cached_property
-    def _spread(self) -> FloatArray:
+    def _spread(self, jacobian: FloatArray) -> FloatArray:
         """(CᵀC)⁻¹ Jᵀ."""
         parts = []
-        for start in range(0, len(self._jacobian), _COLUMNS_AT_ONCE):
+        for start in range(0, len(jacobian), _COLUMNS_AT_ONCE):
             self.progress.check()
-            parts.append(self._covariance(self._jacobian[start : start + _COLUMNS_AT_ONCE].T))
+            parts.append(self._covariance(jacobian[start : start + _COLUMNS_AT_ONCE].T))
         return np.hstack(parts)
 
     def _gram_column(self, index: int) -> FloatArray:
@@ -246,29 +227,21 @@ class ConjugateGradients(Subproblem):
     max_iterations: int = 25
 
     def step(self, weight: float) -> FloatArray:
-        objective, free = self.objective, self.state.free
-        diagonal = objective.diagonal(self.state)
+        objective, state = self.objective, self.state
 
         def hessian(v: FloatArray) -> FloatArray:
-            product = free * self.normal(free * v) + diagonal * v
+            product = state.jtvec(state.jvec(v)) + objective.damping * v
             return product + objective.penalty_product(v, weight)
 
         return conjugate_gradients(
             hessian,
-            -self.data_gradient() - objective.penalty_gradient(self.state, weight),
+            -objective.gradient(state, weight),
             precondition=self.precondition,
             tolerance=self.tolerance,
             max_iterations=self.max_iterations,
             preconditioned_norm=True,
             progress=self.progress,
         )
-
-    def normal(self, v: FloatArray) -> FloatArray:
-        """JᵀJ v. A cheaper step may replace this and `data_gradient` by approximations."""
-        return self.state.jtvec(self.state.jvec(v))
-
-    def data_gradient(self) -> FloatArray:
-        return self.state.gradient
 
 
 def _add(dense: FloatArray, matrix: FloatArray | sparse.spmatrix) -> FloatArray:

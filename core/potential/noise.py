@@ -122,21 +122,36 @@ def _spread_out(points: FloatArray, count: int) -> FloatArray:
 
 
 def spike_sizes(
-    stations: Stations, errors: FloatArray, *, min_stations: int = _MIN_STATIONS
+    stations: Stations,
+    errors: FloatArray,
+    *,
+    min_stations: int = _MIN_STATIONS,
+    grid: Grid | None = None,
 ) -> FloatArray:
     """How far (mGal) each spike is from the plane through its neighbours; 0 for the rest.
 
     A spike is far beyond both its own error and the neighbours' scatter about that plane.
     With under `min_stations`, a real anomaly may have only one station, so none is a spike.
+    It is quicker with the `grid` whose valid cells the stations are.
     """
     sizes = np.zeros(len(stations))
     if len(stations) < min_stations:
         return sizes
     points, values = stations.points, stations.values
-    tree = KDTree(points, balanced_tree=False)
     # Most readings are cleared by their two nearest neighbours, for far less work.
-    steps = np.abs(values[tree.query(points, 3, workers=thread_count())[1]] - values[:, None])
-    suspects = np.flatnonzero(steps.max(axis=1) > _MIN_RATIO / 2 * errors)
+    unclear = np.arange(values.size)
+    if grid is not None:
+        padded = np.pad(grid.values, 1, constant_values=np.nan)
+        sides = (padded[1:-1, :-2], padded[1:-1, 2:], padded[:-2, 1:-1], padded[2:, 1:-1])
+        steps = np.array([np.abs(each - grid.values)[grid.valid] for each in sides])
+        unclear = unclear[np.sum(steps <= _MIN_RATIO / 2 * errors, axis=0) < 2]
+        if not unclear.size:
+            return sizes
+    tree = KDTree(points, balanced_tree=False)
+    steps = (
+        values[tree.query(points[unclear], 3, workers=thread_count())[1]] - values[unclear, None]
+    )
+    suspects = unclear[np.abs(steps).max(axis=1) > _MIN_RATIO / 2 * errors[unclear]]
     planes = fit_planes(points, values, suspects)
     allowed = np.maximum(errors[suspects] * _isolation(tree, suspects) ** 2, planes.scatter)
     size, expected = np.abs(values[suspects] - planes.value), allowed * planes.inflation

@@ -17,6 +17,8 @@ from .voids import mask_fill
 HEIGHT_TOLERANCE = 30.0
 # Heights that agree within this fraction are in one unit; any two units differ by far more.
 _SAME_HEIGHT = 0.15
+# Metres: a DEM's own error along a coast, and a height above any satellite's.
+_SEA_LEVEL_TOLERANCE, _MAX_HEIGHT = 5.0, 1e6
 
 
 def ground_from_dem(
@@ -55,20 +57,82 @@ def ground_from_stations(stations: Stations, cells: Grid, progress: Progress) ->
 
 
 def check_coverage(
-    elevation: FloatArray, places: str, progress: Progress, *, max_missing: float = 0.5
+    values: FloatArray,
+    places: str,
+    progress: Progress,
+    *,
+    max_missing: float = 0.5,
+    name: str = "DEM",
+    quantity: str = "elevation",
 ) -> None:
-    """Warn of NaN in a DEM's `elevation` at some `places`; refuse over a fraction `max_missing`."""
-    gaps = np.isnan(elevation)
+    """Warn of NaN in the `values` at some `places`; refuse over a fraction `max_missing`."""
+    gaps = np.isnan(values)
     if gaps.all() or gaps.mean() > max_missing:
         raise InputError(
-            f"The DEM misses the data, with no elevation for {100 * gaps.mean():.0f} % of the "
+            f"The {name} misses the data, with no {quantity} for {100 * gaps.mean():.0f} % of the "
             f"{places}; fill its gaps or choose one that covers them, and check its CRS."
         )
     if gaps.any():
         progress.warn(
-            f"The DEM has gaps: {gaps.sum():,} {places} ({100 * gaps.mean():.2g} %) have no "
-            "elevation and take their neighbours'; fill the DEM if the ground is steep there."
+            f"The {name} has gaps: {gaps.sum():,} {places} ({100 * gaps.mean():.2g} %) have no "
+            f"{quantity} and take their neighbours'; fill the {name} if it is steep there."
         )
+
+
+def require_one_height(
+    data: Grid | Stations, elevation: float | None, clearance: float | None
+) -> None:
+    """Refuse two ways of saying how high the data are, and heights that no survey has."""
+    if elevation is not None and clearance is not None:
+        raise InputError("Give either an observation elevation or a clearance, not both.")
+    if getattr(data, "elevation", None) is not None and (elevation, clearance) != (None, None):
+        raise InputError(
+            "The stations have heights of their own; give those, or else an observation elevation "
+            "or a clearance."
+        )
+    if not (abs(elevation or 0) < _MAX_HEIGHT and 0 <= (clearance or 0) < _MAX_HEIGHT):
+        raise InputError(
+            f"No survey lies at {elevation or clearance:g} m; give an elevation above sea level or "
+            "a clearance above the ground, in metres."
+        )
+
+
+def survey_clearance(
+    ground: FloatArray | float,
+    elevation: float | None,
+    clearance: float | None,
+    progress: Progress,
+    measured: BoolArray | None = None,
+) -> FloatArray | float:
+    """The height (m) above the `ground` of data that have no heights of their own.
+
+    They lie at one `elevation`, or at one `clearance`, or else on it. Warnings are about the places
+    that are `measured`.
+    """
+    under = np.ravel(
+        ground if measured is None or not np.ndim(ground) else np.extract(measured, ground)
+    )
+    if clearance is not None:
+        progress.note(f"The data are taken to lie {clearance:,g} m above the ground or sea floor.")
+        return clearance
+    if elevation is None:
+        if under.min() < -_SEA_LEVEL_TOLERANCE:
+            progress.warn(
+                f"The DEM is below sea level under {100 * np.mean(under < 0):.3g} % of the data "
+                f"(to {under.min():,.0f} m), and they are taken to lie on it. For a ship's survey "
+                "set OBSERVATION_ELEVATION to 0; for one on the ground or the sea floor, set "
+                "CLEARANCE to 0."
+            )
+        return 0.0
+    progress.note(f"The data are taken to lie at an elevation of {elevation:,g} m.")
+    # At sea level, higher ground is the coast.
+    if elevation and under.max() - elevation > HEIGHT_TOLERANCE:
+        progress.warn(
+            f"The ground is up to {under.max() - elevation:,.0f} m higher than the observation "
+            "elevation, and the data there are taken to lie on it; check OBSERVATION_ELEVATION, "
+            "or set CLEARANCE for a height above the ground."
+        )
+    return np.maximum(elevation - ground, 0)
 
 
 def station_clearance(

@@ -7,6 +7,7 @@ A band declares its unit in its metadata, and a field in its alias or its name. 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +37,30 @@ def height_unit() -> p.Parameter:
 
 def dem_unit() -> p.Parameter:
     return p.advanced(p.unit("DEM_UNIT", "DEM unit", LENGTH))[0]
+
+
+def survey_height_parameters() -> list[p.Definition]:
+    """For data that have no heights of their own."""
+    return [
+        p.optional_number(
+            "OBSERVATION_ELEVATION",
+            "Elevation of a level survey (m above sea level)",
+            "For data without heights: 0 for a ship, with the sea floor as the DEM. Where the "
+            "ground is higher, the data are taken to lie on it.",
+        ),
+        p.optional_number(
+            "CLEARANCE",
+            "Or clearance of a draped survey (m above the DEM)",
+            "For data without heights. If neither is set, they lie on the ground.",
+            minimum=0,
+        ),
+    ]
+
+
+def read_survey_height(run: Run) -> dict[str, Any]:
+    """As the keywords of the methods."""
+    names = ("OBSERVATION_ELEVATION", "CLEARANCE")
+    return {name.lower(): run.optional_number(name) for name in names}
 
 
 def read_gravity_grid(run: Run, *, own_axes: bool = False, any_field: bool = False) -> GridLayer:

@@ -88,14 +88,16 @@ def _begin(run: Run, title: str, model: Basement) -> Report:
     report.paragraph(
         f"The basin reaches a depth of {model.max_depth:,.0f} m, with a contrast of "
         f"{model.contrast:.4g} kg/m³ at the surface. After {model.iterations} iterations it fits "
-        f"the data to {model.rms:.3g} mGal (RMS), against a noise of {model.noise:.3g} mGal."
+        f"the data to {model.rms:.3g} mGal (RMS), against white noise of {model.noise:.2g} mGal "
+        f"and geological noise of {model.geological_noise:.2g} mGal."
     )
     return report
 
 
 def _finish(report: Report, model: Basement) -> None:
-    figure = convergence_figure(model.misfits, model.noise, "RMS misfit (mGal)")
-    report.figure(figure, "RMS misfit per iteration. The smoothing is relaxed as they go on.")
+    noise = float(np.hypot(model.noise, model.geological_noise))
+    figure = convergence_figure(model.misfits, noise, "RMS misfit (mGal)")
+    report.figure(figure, "RMS misfit per iteration, against the two noises together.")
     add_fit_statistics(report, model.observed.values, model.fitted)
     report.write()
 
@@ -126,27 +128,34 @@ def _add_wells(report: Report, fit: WellFit | None) -> None:
     if fit is None:
         return
     wells = fit.wells
-    omitted = np.full(len(wells), np.nan) if fit.omitted_depth is None else fit.omitted_depth
+    unknown = np.full(len(wells), np.nan)
+    omitted, sigma = (
+        unknown if v is None else v for v in (fit.omitted_depth, fit.omitted_uncertainty)
+    )
     errors = [wells.misses(each) for each in (fit.model_depth, fit.gravity_depth, omitted)]
     report.heading("Wells")
     report.paragraph(
         f"Gravity and the wells {'agree' if fit.agrees else 'disagree'}. Gravity alone misses them "
-        f"by {fit.gravity_error:,.0f} m (RMS). The leave-one-out error, that of a model made "
-        f"without the well in question, is {rms(errors[2]):,.0f} m: expect that at a new well."
+        f"by {fit.gravity_error:,.0f} m (RMS), against an uncertainty of "
+        f"{rms(fit.gravity_uncertainty):,.0f} m. The leave-one-out error, that of a model made "
+        f"without the well in question, is {rms(errors[2]):,.0f} m: expect that at a new well. It "
+        f"is within two sigma at {np.sum(np.abs(errors[2]) <= 2 * sigma)} of the {len(wells)}."
     )
     figure, axes = new_figure(height=3.8)
     axes.plot(wells.depth, fit.gravity_depth, "o", color=OBSERVED, label="Gravity alone")
-    axes.plot(wells.depth, omitted, "+", color=PREDICTED, label="With the other wells")
+    style = {"fmt": "+", "color": PREDICTED, "elinewidth": 0.6}
+    axes.errorbar(wells.depth, omitted, 2 * sigma, label="With the other wells (±2σ)", **style)
     axes.axline((wells.depth.mean(),) * 2, slope=1, color=MUTED, linewidth=1)
     axes.set(xlabel="Depth in the well (m)", ylabel="Modelled depth (m)")
     axes.legend(fontsize=8)
     report.figure(figure, "Where gravity follows the wells, the points lie along the line.")
-    header = ["Well", "Reached basement", "Depth (m)", "Tolerance (m)", "Model (m)", "Error (m)"]
-    numbers = np.round([wells.depth, wells.tolerance, fit.model_depth, *errors], 1).T + 0.0
+    header = ["Well", "Reached basement", "Depth (m)", "Its σ (m)", "Model (m)", "Error (m)"]
+    numbers = np.round([wells.depth, wells.deviation, fit.model_depth, *errors, sigma], 1).T + 0.0
     rows = [
         (str(name), "yes" if reached else "no", *row)
         for name, reached, row in zip(wells.names, wells.reached, numbers[:_MAX_WELL_ROWS])
     ]
-    report.table([*header, "Error of gravity alone (m)", "Leave-one-out error (m)"], rows)
+    header += ["Error of gravity alone (m)", "Leave-one-out error (m)", "Leave-one-out σ (m)"]
+    report.table(header, rows)
     if len(wells) > _MAX_WELL_ROWS:
         report.paragraph(f"These are the first {_MAX_WELL_ROWS} of {len(wells):,} wells.")

@@ -8,7 +8,7 @@ only the weights.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ...base.arrays import FloatArray
 from ...potential.chebyshev import Levels
 from ...potential.convolution import CornerConvolution, Kernel
 from ...spatial.grid import Grid
+from ...spatial.interpolation import averaged
 from ..kernels import G_MGAL, sheet_corner
 from .density_law import DensityLaw
 
@@ -46,6 +47,16 @@ class Basin:
     def finest(self) -> float:
         return min(self.mesh.cell_width, self.mesh.cell_height)
 
+    def contrast(self, depth: FloatArray) -> FloatArray:
+        """At each column's floor (kg/m³), with the cells in a row."""
+        return self.law.at(depth.ravel()) * np.ravel(self.scale)
+
+    def on(self, mesh: Grid) -> Basin:
+        """The same area in fewer cells."""
+        fields = {name: getattr(self, name) for name in ("scale", "ground", "clearance")}
+        means: dict = {k: averaged(v, mesh.shape) for k, v in fields.items() if np.ndim(v)}
+        return replace(self, mesh=mesh, **means)
+
 
 class FlatColumns:
     """The basin as if its ground were flat. It is good to 1e-4 of the peak, or 1e-6 if `exact`."""
@@ -56,12 +67,15 @@ class FlatColumns:
         self.basin = basin
         dtype = np.float64 if exact else np.float32
         self.convolution = CornerConvolution(basin.mesh.shape, basin.extend, dtype)
-        clearance = float(np.mean(basin.clearance))
+        clearance = float(np.min(basin.clearance))
+        # In the Jacobian, a floor lies that much deeper where the stations stand higher.
+        self._extra = basin.clearance - clearance
+        deepest = basin.deepest + float(np.max(self._extra))
         # Only sharp steps in a shallow basement need levels at the scale of the cells.
         offset = max(basin.finest / 2, 0 if exact else basin.deepest / 100) + clearance
-        span = math.log1p(basin.deepest / offset)
+        span = math.log1p(deepest / offset)
         count = math.ceil(7 + 3.2 * span if exact else 3 + 1.4 * span)
-        levels = Levels.logarithmic(basin.deepest, offset, count)
+        levels = Levels.logarithmic(deepest, offset, count)
         self.kernels = []
         for depth in levels.nodes:
             progress.check()
@@ -83,7 +97,7 @@ class FlatColumns:
         return self.convolution.forward(self.kernels, sheets, progress)
 
     def jacobian(self, depth: FloatArray, progress: Progress = DEFAULT_PROGRESS) -> Jacobian:
-        step, fraction = bracket(self._depths, depth)
+        step, fraction = bracket(self._depths, depth + self._extra)
         contrast, dtype = self.basin.law.at(depth) * self.basin.scale, self.convolution.dtype
         weights: list[FloatArray] = [
             (contrast * (table[step] + fraction * np.diff(table)[step])).astype(dtype)

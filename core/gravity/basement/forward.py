@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...base import DEFAULT_PROGRESS, InputError, Progress
 from ...base.arrays import FloatArray
 from ...spatial.grid import Grid
 from ...spatial.stations import Stations
-from ...spatial.topography import ground_from_dem
+from ...spatial.topography import ground_from_dem, require_one_height, survey_clearance
 from ..kernels import G_MGAL, prism_gravity, sheet_corner
 from .columns import Basin, FlatColumns
 from .density_law import DensityLaw, as_law
@@ -28,9 +30,11 @@ def basement_gravity(
     *,
     geology: Geology = _NO_GEOLOGY,
     extend: bool = False,
+    observation_elevation: float | None = None,
+    clearance: float | None = None,
     progress: Progress = DEFAULT_PROGRESS,
 ) -> Grid:
-    """Compute the gravity of a basin on the ground, with a prism under each cell.
+    """Compute the gravity of a basin on its own cells, with a prism under each cell.
 
     Parameters
     ----------
@@ -42,6 +46,8 @@ def basement_gravity(
         Only its DEM and its zones count.
     extend : bool
         Let the edge cells run on for ever, as they do in the inversions.
+    observation_elevation, clearance : float, optional
+        Of a grid that is not on the ground: a level elevation (m), or a height above the DEM.
     progress : Progress, optional
 
     Returns
@@ -49,7 +55,10 @@ def basement_gravity(
     Grid
         The anomaly (mGal) at the valid cells of `depth`.
     """
+    require_one_height(depth, observation_elevation, clearance)
     basin, thickness = _basin(depth, as_law(density), geology, extend, progress)
+    above = survey_clearance(basin.ground, observation_elevation, clearance, progress, depth.valid)
+    basin = replace(basin, clearance=above)
     require_basin_memory(depth, _BYTES_PER_CELL * thickness.size)
     if basin.flat:
         field = FlatColumns(basin, exact=True, progress=progress).gravity(thickness, progress)
@@ -65,6 +74,8 @@ def basement_gravity_at(
     *,
     geology: Geology = _NO_GEOLOGY,
     extend: bool = False,
+    observation_elevation: float | None = None,
+    clearance: float | None = None,
     progress: Progress = DEFAULT_PROGRESS,
 ) -> FloatArray:
     """Compute the gravity of a basin at stations, in a time that grows as stations × cells.
@@ -82,6 +93,8 @@ def basement_gravity_at(
         Only its DEM and its zones count.
     extend : bool
         Let the edge cells run on for ever, as they do in the inversions.
+    observation_elevation, clearance : float, optional
+        For stations without heights: a level elevation (m), or else a height above the DEM.
     progress : Progress, optional
 
     Returns
@@ -89,14 +102,16 @@ def basement_gravity_at(
     ndarray
         The anomaly (mGal) at each station.
     """
+    require_one_height(stations, observation_elevation, clearance)
     basin, thickness = _basin(depth, as_law(density), geology, extend, progress)
     mesh, filled = basin.mesh, thickness > 0
     ground = mesh.with_values(np.broadcast_to(basin.ground, mesh.shape))
     # A column's flat top may lie above a station on a slope; such a station is put on it.
     under = ground.values.ravel()[mesh.cell_index(stations.easting, stations.northing)]
-    height = under if stations.elevation is None else stations.elevation
-    if geology.dem is None:
-        height = height - height.min()
+    if stations.elevation is None:
+        height = under + survey_clearance(under, observation_elevation, clearance, progress)
+    else:
+        height = stations.elevation - (stations.elevation.min() if geology.dem is None else 0)
     over = np.isfinite(depth.sample(stations.easting, stations.northing))
     height = np.where(over, np.maximum(height, under), height)
     x = mesh.west + mesh.cell_width * np.arange(mesh.shape[1] + 1.0)

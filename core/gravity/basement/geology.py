@@ -40,6 +40,9 @@ class Wells:
         True or "yes" for a well that reached basement. False or "no" gives only a minimum depth.
     names : array_like of str, optional
         For messages; by default the wells are numbered from 1.
+    error : array_like, optional
+        One standard deviation (m), for picks that are not exact, such as those of seismic, MT or
+        Euler's method. A pick that has one is weighed by it, and not held to its tolerance.
     """
 
     easting: FloatArray
@@ -48,6 +51,7 @@ class Wells:
     tolerance: FloatArray = np.nan  # type: ignore[assignment]
     reached: BoolArray = True  # type: ignore[assignment]
     names: np.ndarray = ""  # type: ignore[assignment]
+    error: FloatArray = np.nan  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
         count = np.size(self.easting)
@@ -78,12 +82,22 @@ class Wells:
             )
         if (self.tolerance < 0).any():
             raise InputError("The wells' tolerance is negative; give it in metres.")
+        if (self.error < 0).any() or np.isinf(self.error).any():
+            raise InputError("Some wells' error is negative or infinite; give it in metres.")
+        # An error of zero is how an exact well is usually written.
+        object.__setattr__(self, "error", np.where(self.error > 0, self.error, np.nan))
         usual = np.maximum(_TOLERANCE_FRACTION * self.depth, _MIN_TOLERANCE)
         given = np.isfinite(self.tolerance)
         object.__setattr__(self, "tolerance", np.where(given, self.tolerance, usual))
 
     def __len__(self) -> int:
         return self.depth.size
+
+    @property
+    def deviation(self) -> FloatArray:
+        """The standard deviation (m) of each depth: its `error`, or else half its tolerance."""
+        firm = np.maximum(self.tolerance, _MIN_TOLERANCE) / 2
+        return np.where(np.isnan(self.error), firm, self.error)
 
     def select(self, which: BoolArray | IntArray) -> Wells:
         """Keep some of the wells.
@@ -131,6 +145,10 @@ class Geology:
         Each with its own surface contrast (kg/m³), to which the whole density law is scaled.
     dem : Grid, optional
         The elevation of the ground (m).
+    top : Grid, optional
+        The depth (m) of the base of a known layer, below which the density law applies.
+    top_contrast : float
+        That layer's contrast (kg/m³); 0 if the data are free of it already.
     """
 
     outcrop: Sequence[BaseGeometry] = ()
@@ -138,12 +156,18 @@ class Geology:
     faults: Sequence[BaseGeometry] = ()
     zones: Sequence[tuple[BaseGeometry, float]] = ()
     dem: Grid | None = None
+    top: Grid | None = None
+    top_contrast: float = 0.0
 
     def __post_init__(self) -> None:
         if not all(shape.area for shape in self.outcrop):
             raise InputError("Some of the outcrop has no area; give it as polygons.")
         if not all(shape.length for shape in self.faults):
             raise InputError("Some faults have no length; give them as lines.")
+        if self.top_contrast:
+            check_contrast(self.top_contrast)
+            if self.top is None:
+                raise InputError("The layer above has a contrast but no base; give the top too.")
 
 
 def inside(

@@ -4,36 +4,43 @@ from __future__ import annotations
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from functools import partial
+from typing import Any
 
 import numpy as np
 
-from ...base import DEFAULT_PROGRESS, InputError, Progress, TooLargeError
+from ...base import DEFAULT_PROGRESS, InputError, Progress
 from ...base.arrays import FloatArray
-from ...inversion.misfit import misfit_slack
 from ...inversion.statistics import rms
-from ...inversion.tradeoff import EXHAUSTED
 from ...potential.noise import noise_target
 from ...spatial.grid import Grid
 from ...spatial.interpolation import resample
 from ...spatial.spacing import without_strays
 from ...spatial.stations import Stations
 from ..plausibility import check_anomaly
-from .cooling import FIXED, DepthHistory, Solution, cool_smoothing
-from .density_law import SLAB, DensityLaw, as_law
+from .constraints import constrain
+from .covariances import MIN_NOISE
+from .density_law import DensityLaw, as_law
+from .direct import nugget_scale
 from .geology import Geology
-from .inputs import BasementOptions, Inputs, build_problem, check_sign, noise_of_means
-from .steps import Method
-from .survey import Survey, build_survey, survey_heights
-from .uncertainty import depth_uncertainty
-from .wells import Calibration, WellFit, calibrate, compare_wells, leave_one_out, tie, usable_wells
+from .inputs import BasementOptions, Inputs, noise_of_means
+from .iteration import Log
+from .problem import Estimate
+from .search import Search, Solution, find_most_likely
+from .summary import Summary
+from .survey import build_survey, survey_heights
+from .uncertainty import depth_variance, hidden_geology
+from .verdicts import describe_solution
+from .wells import (
+    WellFit,
+    at_wells,
+    compare_wells,
+    describe_contrast,
+    describe_wells,
+    few_wells,
+    tie,
+    usable_wells,
+)
 
-# A larger mesh starts from the answer on cells this many times as wide.
-_MAX_DIRECT_CELLS, _COARSENING = 50_000, 3
-_MAX_CONTRAST_ERROR = 0.5
-_MAX_SVD_DATA, _MAX_SVD_ENTRIES = 1700, 1.2e7
-# Data × cells up to which the SVD is the default.
-_SMALL_ENTRIES = 1e5
 _NO_GEOLOGY, _DEFAULTS = Geology(), BasementOptions()
 
 
@@ -48,21 +55,23 @@ class Basement:
     depth, elevation : Grid
         Of the basement (m), below the ground and above the datum.
     predicted : Grid
-        The basin's field plus `regional` (mGal).
+        The basin's field plus `regional`, and that of any layer above the top (mGal).
     residual : Grid
         Observed minus predicted (mGal), interpolated between stations.
     regional : Grid
-        The field from outcrop or the fitted offset (mGal), and otherwise zero.
+        The field (mGal) that outcrop, wells or a fitted offset give, and otherwise zero.
     observed : Grid or Stations
         The data, without stations far outside the survey.
     fitted : ndarray
         The prediction in the shape of `observed.values`.
-    rms, noise : float
-        The misfit, and the level aimed at (mGal).
+    rms : float
+        The misfit (mGal).
+    noise, geological_noise : float
+        The standard deviations (mGal) of the white and of the correlated noise.
     misfits : tuple of float
         The RMS (mGal) of the start and of each iteration.
     max_depth, smoothing : float
-        The maximum depth, and the final smoothing length (m).
+        The maximum depth, and the length (m) to which the relief is smoothed on average.
     contrast : float
         That at the surface (kg/m³), as fitted.
     ground, uncertainty : Grid or None
@@ -84,6 +93,7 @@ class Basement:
     noise: float
     smoothing: float
     contrast: float
+    geological_noise: float
     ground: Grid | None = None
     uncertainty: Grid | None = None
     model_resolution: Grid | None = None
@@ -111,10 +121,10 @@ class Basement:
 
 
 def _result(
-    data: Grid | Stations, solution: Solution, misfits: list[float], maps: dict[str, FloatArray]
+    data: Grid | Stations, estimate: Estimate, log: Log, maps: dict[str, FloatArray], **more: Any
 ) -> Basement:
-    """`maps` are the optional grids by name, on the solution's mesh."""
-    problem = solution.problem
+    """`maps` are the optional grids by name, on the estimate's mesh."""
+    problem = estimate.problem
     survey, mesh = problem.survey, problem.survey.mesh
     cells, mapped = (data, data.valid) if isinstance(data, Grid) else (mesh, survey.covered)
 
@@ -124,24 +134,22 @@ def _result(
             full = np.clip(resample(full, mesh, cells), np.nanmin(full), np.nanmax(full))
         return cells.with_values(np.where(mapped, full, np.nan))
 
-    predicted = grid(solution.field + solution.regional)
+    predicted = grid(estimate.field + estimate.regional + problem.known)
     if isinstance(data, Grid):
         fitted, residual = predicted.values, data.with_values(data.values - predicted.values)
     else:
-        fitted, residual = data.values - solution.residual, grid(survey.to_cells(solution.residual))
-    optional: dict = {name: grid(values) for name, values in maps.items()}
+        fitted, residual = data.values - estimate.misfit, grid(survey.to_cells(estimate.misfit))
+    more |= {name: grid(values) for name, values in maps.items()}
     return Basement(
-        grid(solution.depth),
+        grid(estimate.depth),
         predicted,
         residual,
-        grid(solution.regional),
+        grid(estimate.regional),
         data,
         fitted,
-        tuple(misfits),
-        problem.noise,
-        solution.length,
-        problem.slab / SLAB,
-        **optional,
+        tuple(log.misfits),
+        contrast=estimate.factor * problem.basin.law.contrast,
+        **more,
     )
 
 
@@ -156,8 +164,9 @@ def invert_basement(
 ) -> Basement:
     """Invert gravity for the depth of a sedimentary basin.
 
-    The basin is a column of prisms under each cell. Its floor is smoothed less and less until the
-    data are fitted to their noise.
+    The basin is a column of prisms under each cell. Its floor is the most likely one under a
+    Gaussian model of the relief, the white and the geological noise, the regional field and the
+    wells, whose covariances come from the data.
 
     Parameters
     ----------
@@ -167,10 +176,10 @@ def invert_basement(
     density : float or DensityLaw
         Density of the sediments minus that of the basement (kg/m³), such as -400.
     geology : Geology, optional
-        Outcrop, wells, faults, zones of contrast and the DEM.
+        Outcrop, wells, faults, zones of contrast, the DEM and a known layer above.
     options : BasementOptions, optional
     executor : concurrent.futures.Executor, optional
-        Runs the ensemble and the leave-one-out inversions; by default threads do.
+        Runs the ensemble; by default threads do.
     progress : Progress, optional
 
     Returns
@@ -179,23 +188,36 @@ def invert_basement(
 
     References
     ----------
-    Bott (1960); Cordell and Henderson (1968); Jachens and Moring (1990).
+    Bott (1960); Cordell and Henderson (1968); Jachens and Moring (1990); Rasmussen and Williams
+    (2006).
     """
     law = as_law(density)
     data = without_strays(data, progress) if isinstance(data, Stations) else data
     check_anomaly(data, progress)
     survey = build_survey(data, options.cell_size, options.max_distance, progress)
-    noise = noise_target(data, options.noise, progress=progress)
+    noise, known = first_noise(data, options, progress)
     fraction = len(survey.stations) / np.isfinite(data.values).sum()
-    inputs = Inputs(survey, noise_of_means(data, noise, fraction, options), law, geology, options)
-    model = replace(invert_inputs(data, inputs, executor, progress), noise=noise)
-    tolerable: float = max(2 * noise, 0.01 * float(np.ptp(survey.stations.values)))
-    if fraction < 1 and model.rms > tolerable:
+    of_means = noise_of_means(data, noise, fraction, options)
+    inputs = Inputs(survey, of_means, law, geology, options, known=known)
+    model = invert_inputs(data, inputs, executor, progress)
+    if fraction == 1:
+        return model
+    expected = max(noise, model.geological_noise)
+    if model.rms > max(2 * expected, 0.01 * float(np.ptp(survey.stations.values))):
         progress.warn(
             f"The larger cells fit the grid's own to only {model.rms:.3g} mGal, against a noise "
-            f"level of {noise:.3g} mGal; try a smaller cell size."
+            f"level of {expected:.3g} mGal; try a smaller cell size."
         )
-    return model
+    return replace(model, noise=noise)
+
+
+def first_noise(
+    data: Grid | Stations, options: BasementOptions, progress: Progress
+) -> tuple[float, bool]:
+    """The white noise (mGal), and whether it is known. If not, the likelihood will improve it."""
+    known = options.noise is not None or getattr(data, "error", None) is not None
+    progress = progress.part(0, 0, quiet=not known)
+    return noise_target(data, options.noise, floor=MIN_NOISE, progress=progress), known
 
 
 def invert_inputs(
@@ -203,132 +225,67 @@ def invert_inputs(
 ) -> Basement:
     """The part that maps and profiles share."""
     survey, options = inputs.survey.without_spikes(inputs.noise, progress), inputs.options
-    method = _choose_method(survey, options, progress)
     wells = usable_wells(inputs.geology, survey, progress)
     if options.fit_contrast and (wells is None or not wells.depth[wells.reached].any()):
         raise InputError(
             "Fitting the contrast needs wells that reach basement through sediments; give some."
         )
-    ground, clearance = survey_heights(survey, inputs.geology.dem, progress)
+    heights = options.observation_elevation, options.clearance
+    ground, clearance = survey_heights(survey, inputs.geology.dem, *heights, progress)
     geology = replace(inputs.geology, wells=wells)
     inputs = replace(inputs, survey=survey, geology=geology, clearance=clearance)
     maps, fit = {}, None
     if ground is not None:
         maps["ground"], inputs = ground.values, replace(inputs, ground=ground.filled().values)
-    omitting = wells is not None and options.leave_one_out
-    marks = np.cumsum([0, 1, omitting, 2 * bool(options.ensemble)], dtype=float)
-    parts = [progress.part(*pair) for pair in zip(marks[:-1] / marks[-1], marks[1:] / marks[-1])]
-    history = DepthHistory(progress, options.max_iterations)
-    solution, calibration = _solve(inputs, method, history, parts[0])
-    _describe(solution, inputs, progress)
-    if calibration is not None:
-        calibration.describe(solution.problem, progress)
+    split = 0.4 if options.ensemble else 1.0
+    search, likely = find_most_likely(inputs, progress.part(0, split))
+    tied = search.with_picks(likely)
+    solution = constrain(search, tied, options)
+    estimate = solution.estimate
     if wells is not None:
-        untied, solution = solution, tie(solution, wells, progress)
-        history.add(solution)
-        fit = compare_wells(untied, solution, wells, options.fit_contrast, progress)
-        if omitting:
-            omitted = leave_one_out(untied, wells, calibration, executor, parts[1])
-            fit = replace(fit, omitted_depth=omitted)
-        if not fit.agrees:
-            # The wells show that the given contrast, or the model, is off by this much.
-            uncertainty = min(fit.gravity_error / max(rms(wells.depth), 1.0), _MAX_CONTRAST_ERROR)
-            options = replace(options, contrast_error=max(options.contrast_error, uncertainty))
+        estimate = tie(solution, wells, progress)
+        search.log.misfits[-1] = rms(estimate.misfit)
+        fit = compare_wells(likely, estimate, wells, options)
+    describe_solution(likely, estimate, fit, search.log, options, progress)
+    if options.fit_contrast:
+        describe_contrast(likely, progress)
+    if fit is not None:
+        describe_wells(fit, options, progress)
     if options.resolution:
-        svd = method.svd(*solution.linearised(progress), history.within)
-        maps["model_resolution"], by_datum = svd.resolution()
+        maps["model_resolution"], by_datum = solution.small.resolution()  # type: ignore[union-attr]
         maps["data_resolution"] = survey.to_cells(by_datum)
     if options.ensemble:
-        deviation = depth_uncertainty(solution, options, calibration, executor, parts[2])
-        if wells is not None:
-            # Every member is held at the same bound, yet a well is only as good as its tolerance.
-            cells = survey.mesh.cell_index(wells.easting, wells.northing)
-            np.maximum.at(deviation, cells, wells.tolerance / 2)
-        maps["uncertainty"] = deviation
-    return replace(_result(data, solution, history.misfits, maps), wells=fit)
-
-
-def _choose_method(survey: Survey, options: BasementOptions, progress: Progress) -> Method:
-    name, count, cells = options.method, len(survey.stations), survey.covered.size
-    large = count > _MAX_SVD_DATA or count * cells > _MAX_SVD_ENTRIES
-    if large and (options.resolution or "svd" in name):
-        raise TooLargeError(
-            f"The SVD and the resolution take at most {_MAX_SVD_DATA:,} data and "
-            f"{_MAX_SVD_ENTRIES:,.0f} data × cells, not {count:,} × {cells:,}; use larger cells or "
-            "fewer stations, or leave the solver automatic and skip the resolution outputs."
-        )
-    if name == "bott" and options.blocky:
-        progress.note("Bott's slabs overshoot at sharp steps, so least squares take their place.")
-        return Method.CONJUGATE_GRADIENTS
-    if name == "gauss-newton":
-        name = "damped svd" if count * cells <= _SMALL_ENTRIES else "conjugate gradients"
-        solver = "the damped SVD" if "svd" in name else name
-        progress.note(f"With {count:,} data and {cells:,} cells, each step is found by {solver}.")
-    return Method(name)
-
-
-def _solve(
-    inputs: Inputs, method: Method, history: DepthHistory, progress: Progress
-) -> tuple[Solution, Calibration | None]:
-    """The solution from gravity alone, with the contrast calibrated if that is asked for."""
-    options, wells = inputs.options, inputs.geology.wells
-    problem = build_problem(inputs, progress)
-    mesh, length = inputs.survey.mesh, 0.0
-    surface = np.full(mesh.values.size, float(options.start_depth or options.min_depth))
-    if mesh.values.size > _MAX_DIRECT_CELLS and min(mesh.shape) > 10 * _COARSENING:
-        quiet = progress.part(0, 0.3, quiet=True)
-        coarse = inputs.coarsened(_COARSENING)
-        first = _solve(coarse, method, DepthHistory(quiet, options.max_iterations), quiet)[0]
-        surface = resample(first.surface, coarse.survey.mesh, mesh).ravel()
-        problem = replace(problem, factor=first.problem.factor, background=first.problem.background)
-        length, progress = first.length, progress.part(0.3, 1)
-        progress.note("The iterations start from the same inversion on larger cells.")
-    surface = np.minimum(surface, problem.columns.basin.deepest)
-    start = Solution(problem, method, surface, problem.field(surface, progress), length)
-    cool = partial(cool_smoothing, end=options.smoothing, exact=options.noise is not None)
-    if not (options.fit_contrast and wells is not None):
-        return cool(start, history, progress), None
-    fitted_at = np.inf
-    if not length:
-        # A wrong contrast may fit so badly that the cooling stops at a smoothing which would bias
-        # the calibration. So the length is found with a shallower basin, which can always fit.
-        quiet = progress.part(0, 0.3, quiet=True)
-        trial = start.moved(problem.relaxed(), surface, progress)
-        trial = cool(trial, DepthHistory(quiet, history.limit), quiet)
-        trial, calibration = calibrate(trial, wells, progress)
-        fitted_at, progress = trial.length, progress.part(0.5, 1)
-        start = start.moved(trial.problem, surface, progress)
-    solution = cool(start, history, progress)
-    if solution.length <= fitted_at:
-        solution, calibration = calibrate(solution, wells, progress)
-        history.add(solution)
-    return solution, calibration
-
-
-def _describe(solution: Solution, inputs: Inputs, progress: Progress) -> None:
-    problem, anomaly, options = solution.problem, solution.anomaly, inputs.options
-    misfit = rms(solution.residual * problem.survey.weights**0.5)
-    check_sign(anomaly, inputs.law, problem.noise, progress)
-    kind = "a weighted" if np.ptp(problem.survey.weights) else "an"
-    progress.note(
-        f"The iterations ended with a smoothing length of {solution.length:,.4g} m and {kind} RMS "
-        f"misfit of {misfit:.3g} mGal, as {solution.reason}."
+        rest = progress.part(split, 1)
+        posterior = _posterior(search, likely, tied, inputs, rest)
+        variance = depth_variance(posterior, options, executor, rest)
+        variance += (solution.estimate.depth - posterior.estimate.depth) ** 2
+        nugget = posterior.nugget * nugget_scale(posterior.fabric.scale) * few_wells(wells)
+        deviation = np.hypot(at_wells(np.sqrt(variance), wells, survey.mesh), nugget)
+        maps["uncertainty"] = np.minimum(deviation, estimate.problem.upper - estimate.problem.lower)
+    covariances = likely.estimate.covariances
+    return _result(
+        data,
+        estimate,
+        search.log,
+        maps,
+        noise=covariances.white,
+        geological_noise=covariances.geological * (options.geological_noise != 0),
+        smoothing=options.smoothing or solution.smoothing,
+        wells=fit,
     )
-    matters = options.noise is not None or misfit > 0.01 * np.ptp(anomaly)
-    missed = matters and misfit > misfit_slack(estimated=True) * problem.noise
-    if solution.reason == EXHAUSTED:
-        progress.warn(
-            f"The limit of {options.max_iterations} iterations stopped the fit at {misfit:.3g} "
-            f"mGal, short of the noise level of {problem.noise:.3g} mGal; allow more."
-        )
-    elif missed and solution.reason != FIXED:
-        progress.warn(
-            f"The fit stopped at {misfit:.3g} mGal against a noise level of {problem.noise:.3g} "
-            "mGal; look at the residual for what the basin cannot explain."
-        )
-    deepest = problem.columns.basin.deepest
-    if count := int(np.sum((solution.depth >= deepest) & problem.survey.covered.ravel())):
-        progress.warn(
-            f"{count:,} cells reach the depth limit of {deepest:,.0f} m, so the basin may be "
-            "deeper there, or the contrast too small for the anomaly."
-        )
+
+
+def _posterior(
+    search: Search, likely: Solution, tied: Solution, inputs: Inputs, progress: Progress
+) -> Solution:
+    """The `tied` solution, or after Bott's method the prisms' own, with all that errors need."""
+    options, log = inputs.options, Log(progress.part(0, 0, quiet=True), 1_000)
+    if search.bott:
+        search = replace(search, bott=False, log=log)
+        tied = search.with_picks(search.round(likely.estimate, likely.fabric))
+    ignored = options.contrast_error or options.regional_error or hidden_geology(tied)
+    if ignored and tied.small is None:
+        digest = Summary.digest(tied.estimate.problem, inputs.geology)
+        search = replace(search, summary=digest, log=log)
+        tied = replace(tied, small=search.summarise(tied.estimate, None)[1])
+    return tied

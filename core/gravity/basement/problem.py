@@ -1,211 +1,218 @@
-"""A basement inversion's fixed parts, in the terms of the inversion toolkit.
+"""A basement inversion's fixed parts, and an estimate of its unknowns. Arrays by cell are flat.
 
-The unknown is a smooth surface that may pass the depth bounds; the basement is that surface
-clipped to them.
+The unknown is a surface that may pass the depth bounds, and the basement is that surface clipped
+to them. The steps take the part beyond a bound to act as it would at the bound, which keeps the
+problem smooth and lets a cell come free again.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ...base import Progress
-from ...base.arrays import BoolArray, FloatArray
-from ...inversion.misfit import DataMisfit
-from ...inversion.objective import Bounds, Objective
-from ...inversion.regularisation import Regularisation, difference, difference_spectrum, lp_weights
-from ...spatial.grid import Grid
-from .columns import FlatColumns, Jacobian
+from ...base.arrays import BoolArray, FloatArray, IntArray
+from ...inversion.likelihood import LogNormal
+from ...inversion.simulation import MatrixFree
+from ...spatial.interpolation import sampling_matrix
+from .columns import Basin, FlatColumns, Jacobian
+from .covariances import GEOLOGICAL, Covariances
 from .density_law import SLAB
+from .links import Links
 from .regional import Separation
+from .sensitivity import Levelled, Slabs
 from .survey import Survey
 from .terrain import TerrainColumns
 
-# Beyond this fraction of the map's size, a surface without data levels off instead of running on.
-_TENSION_LENGTH = 0.1
-# Total variation: slopes under this fraction of the typical one count as flat.
-_FLAT_SLOPE = 0.05
-# Keeps cells that neither data nor neighbours constrain from making a system singular.
-DAMPING = 1e-6
-_CELLS_AT_ONCE = 100_000
+# Data of the wrong sign count up to this many times the noise, or this fraction of the peak.
+_WRONG_SIGN_NOISES, _WRONG_SIGN_PEAK = 3.0, 0.2
+# The geological noise is at least this fraction of the one that those data suggest.
+_WRONG_SIGN_EVIDENCE = 0.6
 
 
-class Smoothing:
-    """Curvature with a little tension, or total variation if `blocky`.
+@dataclass(frozen=True, eq=False)
+class Picks:
+    """Depths (m) that are data, with their standard deviations. One not `reached` is a minimum.
 
-    `joined` marks the pairs of neighbours, first down and then across, that no fault parts. The
-    trade-off parameter is the smoothing length (m) to the power `exponent`.
+    Those of wells come first. A point of NaN stands for the mean over the map.
     """
 
-    def __init__(self, mesh: Grid, joined: BoolArray | None, *, blocky: bool) -> None:
-        self.blocky, self.exponent = blocky, 2 if blocky else 4
-        sizes = (mesh.cell_height, mesh.cell_width)
-        self.extent = max(n * size for n, size in zip(mesh.shape, sizes) if n > 1)
-        slopes = sparse.vstack([difference(mesh.shape, i) / sizes[i] for i in (0, 1)], "csr")
-        self._slopes = slopes if joined is None else slopes[joined]
-        self.at_fault = np.zeros(mesh.values.size, bool)
-        if joined is not None:
-            self.at_fault[slopes[~joined].indices] = True
-        self._laplacian = (self._slopes.T @ self._slopes).tocsr()
-        self._ends = abs(self._slopes.sign()) / 2 if blocky else None
-        down, across = (difference_spectrum(n) / size**2 for n, size in zip(mesh.shape, sizes))
-        self.wavenumber = np.sqrt(down[:, None] + across)
+    points: FloatArray
+    depth: FloatArray
+    error: FloatArray
+    reached: BoolArray
+    from_well: BoolArray
 
-    def regularisation(self, surface: FloatArray, data_weight: float) -> Regularisation:
-        """Linearised at `surface`. It halves a shallow wave of 2π smoothing lengths.
+    def __len__(self) -> int:
+        return self.depth.size
 
-        `data_weight` is the usual diagonal of JᵀJ for a shallow basement.
-        """
-        if self._ends is None:
-            tension = data_weight * (_TENSION_LENGTH * self.extent) ** -2
-            return Regularisation([(self._laplacian, data_weight), (self._slopes, tension)])
-        typical = max(float(np.ptp(surface)), 1e-6 * self.extent) / self.extent
-        # A link takes the whole gradient around it, or steps would follow the rows and columns.
-        own = (self._slopes @ surface) ** 2
-        slope = np.sqrt((own + self._ends @ (self._ends.T @ own)) / 2)
-        weights = lp_weights(slope, 1, _FLAT_SLOPE * typical) * (data_weight / _FLAT_SLOPE)
-        return Regularisation([(self._slopes, weights)])
+    def select(self, which: BoolArray | IntArray) -> Picks:
+        return Picks(**{name: column[which] for name, column in vars(self).items()})
 
-    def spectrum(self, regularisation: Regularisation) -> FloatArray:
-        """The cosine transform that its matrix would have if it were uniform."""
-        weights, squared = [weight for _, weight in regularisation.terms], self.wavenumber**2
-        if self.blocky:
-            return np.exp(np.log(weights[0]).mean()) * squared
-        return (weights[0] * squared + weights[1]) * squared
+    @property
+    def is_mean(self) -> BoolArray:
+        return np.asarray(np.isnan(self.points[:, 0]))
+
+    def rows(self, survey: Survey) -> sparse.csr_matrix:
+        """The matrix from the cells' depths to the picks'."""
+        easting, northing = self.points[~self.is_mean].T
+        rows = sampling_matrix(survey.mesh, easting, northing, 1)
+        mean = sparse.csr_matrix(survey.covered.ravel() / survey.covered.sum())
+        return sparse.vstack([rows, *[mean] * int(self.is_mean.sum())], "csr")
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The simulation from depths (m) to the data (mGal). Arrays by cell are flat.
+    """The simulation from depths (m) to the data (mGal), and what is known beside them.
 
-    `columns` gives the Jacobian and `forward` the field; they differ only under uneven ground.
-    `bound_weight` is each cell's penalty for passing its bounds, as a number of data. `factor`
-    multiplies the density law, and `background` (mGal) is added to the regional field. `noise`
-    (mGal) is that of a datum of weight 1.
+    columns, forward: for the Jacobian and the field; they differ only under uneven ground.
+    base: the surface (m) that the relief is measured from.
+    above, known: the fields (mGal) of the layer over the top, with the law's contrast and its own.
     """
 
     survey: Survey
-    data: FloatArray
-    noise: float
+    links: Links
     columns: FlatColumns
     forward: FlatColumns | TerrainColumns
-    smoothing: Smoothing
     lower: FloatArray
     upper: FloatArray
-    bound_weight: FloatArray
-    separation: Separation | None = None
-    factor: float = 1.0
-    background: FloatArray | float = 0.0
+    base: FloatArray
+    above: FloatArray | float
+    known: FloatArray | float
+    picks: Picks
+    separation: Separation | None
+    fit_level: bool
+    fit_contrast: bool
+    hyperpriors: list[LogNormal]
+
+    @property
+    def basin(self) -> Basin:
+        return self.columns.basin
+
+    @property
+    def floating(self) -> bool:
+        """Whether the data leave the depth of the shallowest basement open."""
+        return self.fit_level and self.separation is None
+
+    def field(self, surface: FloatArray, factor: float, progress: Progress) -> FloatArray:
+        """The anomaly (mGal) in each cell, with the density law multiplied by `factor`."""
+        depth = np.clip(surface, self.lower, self.upper).reshape(self.survey.mesh.shape)
+        return factor * (self.forward.gravity(depth, progress).ravel() - self.above)
+
+    def linearise(self, depth: FloatArray, progress: Progress) -> MatrixFree:
+        jacobian = self.columns.jacobian(depth.reshape(self.survey.mesh.shape), progress)
+        return self.at_stations(self.field(depth, 1.0, progress), jacobian, 1.0)
+
+    def at_stations(
+        self, field: FloatArray, jacobian: Jacobian | Levelled | Slabs, factor: float
+    ) -> MatrixFree:
+        sampler, shape = self.survey.sampler, self.survey.mesh.shape
+        spread = sampler.T
+        return MatrixFree(
+            sampler @ field,
+            lambda v: factor * (sampler @ jacobian.jvec(v.reshape(shape)).ravel()),
+            lambda w: jacobian.jtvec((spread @ (factor * w)).reshape(shape)).ravel(),
+        )
+
+
+class Unknowns(NamedTuple):
+    """The `surface` (m), a `factor` on the density law, and the `regional` field (mGal)."""
+
+    surface: FloatArray
+    factor: float
+    regional: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The `Unknowns`, and the basin's `field` (mGal)."""
+
+    problem: Problem
+    surface: FloatArray
+    factor: float
+    regional: FloatArray
+    field: FloatArray
+    covariances: Covariances
+
+    @property
+    def unknowns(self) -> Unknowns:
+        return Unknowns(self.surface, self.factor, self.regional)
+
+    @cached_property
+    def depth(self) -> FloatArray:
+        return np.clip(self.surface, self.problem.lower, self.problem.upper)
 
     @property
     def slab(self) -> float:
         """The anomaly (mGal) of a metre of sediment at the surface."""
-        return SLAB * self.factor * self.columns.basin.law.contrast
-
-    @property
-    def precision(self) -> float:
-        """The inverse variance (m⁻²) of the slab's thickness that one datum gives."""
-        return (self.slab / self.noise) ** 2
-
-    @property
-    def data_weight(self) -> float:
-        return self.precision * self.survey.data_per_cell
-
-    def linearise(self, depth: FloatArray, progress: Progress) -> BasinLinearisation:
-        field = self.forward.gravity(depth.reshape(self.survey.mesh.shape), progress).ravel()
-        return BasinLinearisation(self, depth, self.factor * field, progress)
-
-    def field(self, surface: FloatArray, progress: Progress) -> FloatArray:
-        """The basin's anomaly (mGal) in each cell."""
-        return self.linearise(np.clip(surface, self.lower, self.upper), progress).field
-
-    def objective(self, surface: FloatArray) -> Objective:
-        """With the smoothing linearised at `surface`."""
-        error = self.noise / np.sqrt(self.survey.weights)
-        background = self.at_stations(self.background)
-        regional = None
-        if self.separation is not None:
-            regional = _Regional(self.separation, self.survey, error, background)
-        return Objective(
-            [DataMisfit(self, self.data - background, error, nuisance=regional)],
-            self.smoothing.regularisation(surface, self.data_weight),
-            bounds=Bounds(self.lower, self.upper, self.precision * self.bound_weight),
-            damping=DAMPING * self.data_weight,
-        )
-
-    def relaxed(self) -> Problem:
-        """With a larger contrast, and an offset that leaves no data of the wrong sign."""
-        offset, sign = self.background, np.sign(self.slab)
-        if self.separation is None:
-            offset = sign * min(sign * offset, float(np.percentile(sign * self.data, 1)))
-        return replace(self, factor=1.5 * self.factor, background=offset)
-
-    def relative_contrast(self, depth: FloatArray) -> FloatArray:
-        """The contrast at each column's floor, as a fraction of the law's at the surface."""
-        basin = self.columns.basin
-        return basin.law.at(depth) / basin.law.contrast * np.ravel(basin.scale)
-
-    def at_stations(self, field: FloatArray | float) -> FloatArray | float:
-        return self.survey.sampler @ field if np.ndim(field) else field
-
-
-@dataclass(eq=False)
-class BasinLinearisation:
-    """`field` (mGal) is that of `depth` (m) in each cell."""
-
-    problem: Problem
-    depth: FloatArray
-    field: FloatArray
-    progress: Progress
-
-    @property
-    def predicted(self) -> FloatArray:
-        return self.problem.survey.sampler @ self.field
-
-    def jvec(self, v: FloatArray) -> FloatArray:
-        survey = self.problem.survey
-        change = self._by_cell.jvec(v.reshape(survey.mesh.shape))
-        return self.problem.factor * (survey.sampler @ change.ravel())
-
-    def jtvec(self, w: FloatArray) -> FloatArray:
-        survey = self.problem.survey
-        spread = survey.sampler.T @ (self.problem.factor * w)
-        return self._by_cell.jtvec(spread.reshape(survey.mesh.shape)).ravel()
-
-    @property
-    def jacobian(self) -> FloatArray:
-        sampler, shape = self.problem.survey.sampler, self.problem.survey.mesh.shape
-        count = 1 + _CELLS_AT_ONCE // self.depth.size
-        rows = [
-            self._by_cell.jtvec(sampler[i : i + count].toarray().reshape(-1, *shape))
-            for i in range(0, sampler.shape[0], count)
-        ]
-        return self.problem.factor * np.concatenate(rows).reshape(sampler.shape)
+        return SLAB * self.factor * self.problem.basin.law.contrast
 
     @cached_property
-    def _by_cell(self) -> Jacobian:
-        shape = self.problem.survey.mesh.shape
-        return self.problem.columns.jacobian(self.depth.reshape(shape), self.progress)
+    def anomaly(self) -> FloatArray:
+        """The data less all that is not the basin's (mGal)."""
+        survey = self.problem.survey
+        return survey.stations.values - survey.sampler @ (self.regional + self.problem.known)
 
+    @cached_property
+    def misfit(self) -> FloatArray:
+        """Observed minus predicted (mGal)."""
+        return np.asarray(self.anomaly - self.problem.survey.sampler @ self.field)
 
-@dataclass(frozen=True, eq=False)
-class _Regional:
-    """The field kriged from outcrop. It alternates with the steps, which take it as known.
+    @property
+    def white(self) -> FloatArray:
+        """The white noise (mGal) of each datum."""
+        return np.asarray(self.covariances.white / np.sqrt(self.problem.survey.weights))
 
-    `background` (mGal) has been taken from the data already, but the kriging is to see it.
-    """
+    @property
+    def levelled(self) -> bool:
+        """Whether something could make up for a change of all the depths. See `Levelled`."""
+        problem = self.problem
+        return bool(self.covariances.geological > 1e-20 or problem.fit_level or len(problem.picks))
 
-    separation: Separation
-    survey: Survey
-    error: FloatArray
-    background: FloatArray | float
+    @cached_property
+    def wrong_sign(self) -> FloatArray:
+        """The part of each datum (mGal) that neither a basin nor the noise could explain."""
+        sign = np.sign(self.slab)
+        signed = sign * self.anomaly
+        limit = np.maximum(_WRONG_SIGN_NOISES * self.white, _WRONG_SIGN_PEAK * signed.max())
+        # Data far beyond the limit are of some other body, and tell nothing of the noise.
+        kept = np.maximum(
+            limit * np.exp(-((signed / limit + 1) ** 2)), _WRONG_SIGN_NOISES * self.white
+        )
+        return np.asarray(sign * (signed + kept) * (signed < -limit))
 
-    def remove(self, residual: FloatArray) -> FloatArray:
-        regional = self.separation.regional(residual * self.error + self.background)
-        return residual - self.survey.sampler @ regional / self.error
+    @cached_property
+    def residual(self) -> FloatArray:
+        """The misfit that the steps see. A high beside a basin would otherwise dig a moat."""
+        return self.misfit - self.wrong_sign
 
-    def project(self, change: FloatArray) -> FloatArray:
-        return change
+    def hyperpriors(self, *, fitted: bool) -> list[LogNormal]:
+        """The problem's, with at least the geological noise that the data plainly show.
+
+        That is in those of the wrong sign, and once they are `fitted` in what is left of them.
+        """
+        priors = list(self.problem.hyperpriors)
+        signed = np.sign(self.slab) * (self.anomaly - self.wrong_sign)
+        wrong, prior, weights = signed < 0, priors[GEOLOGICAL], self.problem.survey.weights
+        scatter = 1.5 * self.white**2
+        # They are half of a normal distribution, if they are many.
+        excess = weights[wrong] @ (signed**2 - scatter)[wrong]
+        variance = max(excess / (weights[wrong].sum() + 0.03 * weights.size + 2), 0)
+        if fitted:
+            free = self.problem.survey.sampler @ (self.surface <= self.problem.upper) > 0.99
+            left = np.mean(weights * free * (self.residual**2 - scatter))
+            variance = max(variance, left)
+        least = float(np.clip(_WRONG_SIGN_EVIDENCE * math.sqrt(variance), prior.lower, prior.upper))
+        priors[GEOLOGICAL] = prior._replace(median=max(prior.median, least), lower=least)
+        return priors
+
+    def moved(self, progress: Progress, **changes: Any) -> Estimate:
+        """With some of the unknowns changed."""
+        new = self.unknowns._replace(**changes)
+        field = self.problem.field(new.surface, new.factor, progress)
+        return Estimate(self.problem, *new, field, self.covariances)

@@ -13,7 +13,6 @@ from shapely.geometry.base import BaseGeometry
 
 from ...base import DEFAULT_PROGRESS, InputError, Progress
 from ...models.section import Section
-from ...potential.noise import noise_target
 from ...spatial.grid import Grid
 from ...spatial.profile import Profile, ProfileLine
 from ...spatial.stations import Stations
@@ -22,7 +21,7 @@ from ..plausibility import check_anomaly
 from .density_law import DensityLaw, as_law
 from .geology import Geology, Wells, zone_scale
 from .inputs import BasementOptions, Inputs
-from .inversion import Basement, invert_inputs
+from .inversion import Basement, first_noise, invert_inputs
 from .survey import Survey
 
 _MIN_POINTS = 5
@@ -114,9 +113,9 @@ def invert_basement_profile(
     data = Stations(profile.distance, on_line, profile.values, profile.elevation, profile.error)
     check_anomaly(data, progress)
     survey = Survey.over(mesh, data, np.ones(mesh.shape, bool))
-    noise = noise_target(data, options.noise, progress=progress)
+    noise, known = first_noise(data, options, progress)
     along = _along_line(geology, profile.line, mesh, progress)
-    inputs = Inputs(survey, noise, law, along, options, (strike_length is None, True))
+    inputs = Inputs(survey, noise, law, along, options, (strike_length is None, True), known=known)
     model = invert_inputs(data, inputs, executor, progress)
     return BasementProfile(profile, model, _section(profile.line, model, law, along))
 
@@ -165,7 +164,8 @@ def _along_line(geology: Geology, line: ProfileLine, mesh: Grid, progress: Progr
     dem = dem and Screened.of(mesh.with_values(dem.sample(*line.locate(mesh.easting))))
     wells = geology.wells and _wells_on_line(geology.wells, line, mesh, progress)
     faults = [LineString([(x, mesh.south), (x, mesh.north)]) for x in places]
-    return Geology(outcrop, wells, faults, zones, dem)
+    top = geology.top and mesh.with_values(geology.top.sample(*line.locate(mesh.easting)))
+    return Geology(outcrop, wells, faults, zones, dem, top, geology.top_contrast)
 
 
 def _wells_on_line(wells: Wells, line: ProfileLine, mesh: Grid, progress: Progress) -> Wells:
@@ -182,9 +182,10 @@ def _section(line: ProfileLine, model: Basement, law: DensityLaw, geology: Geolo
     ground = np.zeros(row.shape[1]) if model.ground is None else model.ground.filled().values[0]
     levels = np.linspace(0, max(model.max_depth, 1.0), 2 if law.constant else _LAYERS + 1)
     levels = np.union1d(levels, law.breaks[law.breaks < levels[-1]])
-    edges = np.minimum(levels[:, None], row.values[0])
+    top = 0.0 if geology.top is None else np.maximum(geology.top.filled().values[0], 0)
+    edges = np.minimum(np.maximum(levels[:, None], top), row.values[0])
     # A skin of fill where the basement is bare keeps the section as long as its line.
-    edges[1:] = np.maximum(edges[1:], 1e-3 * levels[1])
+    edges[1:] = np.maximum(edges[1:], edges[0] + 1e-3 * levels[1])
     scale = zone_scale(geology, row, law) * model.contrast / law.contrast
     contrast = scale * np.diff(law.mass(edges), axis=0) / np.maximum(np.diff(edges, axis=0), 1e-9)
     distance = row.west + row.cell_width * np.arange(row.shape[1] + 1)

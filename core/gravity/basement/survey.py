@@ -4,19 +4,32 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from scipy import sparse
+from scipy import fft, ndimage, sparse
 from scipy.spatial import KDTree
 
 from ...base import InputError, Progress, fitting_cell_size, require_memory, round_size
-from ...base.arrays import BoolArray, FloatArray
+from ...base.arrays import BoolArray, FloatArray, IntArray
 from ...potential.noise import spike_sizes
 from ...spatial.grid import Grid
 from ...spatial.interpolation import cell_means, sampling_matrix, to_cells
-from ...spatial.spacing import automatic_cell_size, check_cell_settings, collinear, survey_sampling
+from ...spatial.spacing import (
+    automatic_cell_size,
+    box_keys,
+    check_cell_settings,
+    collinear,
+    survey_sampling,
+)
 from ...spatial.stations import Stations
-from ...spatial.topography import ground_from_dem, ground_from_stations, station_clearance
+from ...spatial.topography import (
+    ground_from_dem,
+    ground_from_stations,
+    require_one_height,
+    station_clearance,
+    survey_clearance,
+)
 from ...spatial.voids import mask_fill
 
 _MIN_DATA = 4
@@ -67,7 +80,8 @@ class Survey:
         values = self.stations.values
         span = float(np.ptp(np.percentile(values, [0.5, 99.5])))
         scatter = np.full(values.size, max(noise / 2, _MIN_SCATTER * span))
-        sizes = spike_sizes(self.stations, scatter, min_stations=_MIN_FOR_SPIKES)
+        grid = self._placed(values) if self.gridded else None
+        sizes = spike_sizes(self.stations, scatter, min_stations=_MIN_FOR_SPIKES, grid=grid)
         if not sizes.any():
             return self
         progress.warn(
@@ -79,12 +93,44 @@ class Survey:
         stations = replace(self.stations, error=error)
         return Survey.over(self.mesh, stations, self.covered, gridded=self.gridded)
 
-    def coarsened(self, factor: int) -> Survey:
-        """The means of the data in cells `factor` times as large; `error` is 1 for one datum."""
+    @cached_property
+    def fill(self) -> tuple[IntArray, BoolArray]:
+        """For each cell of a grid: the nearest datum that is no outlier, and if that is its own."""
+        datum = np.full(self.mesh.values.size, -1)
+        sound = self.weights > 100 * _SPIKE_ERROR_FACTOR**-2
+        datum[self.sampler.indices[sound]] = np.flatnonzero(sound)
+        known = datum >= 0
+        if not known.all():
+            gaps = ~known.reshape(self.mesh.shape)
+            nearest = ndimage.distance_transform_edt(gaps, None, False, True)
+            datum = datum[np.ravel_multi_index(nearest, self.mesh.shape).ravel()]
+        return datum, known
+
+    def box_means(self, chosen: IntArray, count: int) -> tuple[sparse.csr_matrix, float]:
+        """The matrix of at most `count` means of the `chosen` data, and their squares' side (m)."""
+        points, weights = self.stations.points[chosen], self.weights[chosen]
+        size = self.mesh.cell_width * max(math.sqrt(chosen.size / count / 2), 0.1)
+        some = points[:: 1 + len(points) // 50_000]
+        while np.unique(box_keys(some, size)).size > count:
+            size *= 1.1
+        box = np.unique(box_keys(points, size), return_inverse=True)[1]
+        total = np.bincount(box, weights).astype(float)
+        shape = (total.size, len(self.stations))
+        return sparse.csr_matrix((weights / total[box], (box, chosen)), shape), size
+
+    def coarser_mesh(self, factor: float, *, quick: bool = False) -> Grid:
+        """`quick` allows a few more cells, for faster transforms."""
         rows, columns = (math.ceil(size / factor) for size in self.mesh.shape)
+        if quick:
+            rows, columns = (fft.next_fast_len(size, real=True) for size in (rows, columns))
         width = self.mesh.cell_width * self.mesh.shape[1] / columns
         height = self.mesh.cell_height * self.mesh.shape[0] / rows
-        mesh = Grid.blank((rows, columns), self.mesh.west, self.mesh.north, width, height)
+        return Grid.blank((rows, columns), self.mesh.west, self.mesh.north, width, height)
+
+    def coarsened(self, factor: int, *, quick: bool = False) -> Survey:
+        """The means of the data in cells `factor` times as large; `error` is 1 for one datum."""
+        mesh = self.coarser_mesh(factor, quick=quick)
+        rows, columns = mesh.shape
         fine = self.stations
         weight = np.bincount(mesh.cell_index(*fine.points.T), self.weights, rows * columns)
         easting, northing, values = (
@@ -176,15 +222,21 @@ def require_basin_memory(mesh: Grid, needed: float, factor: int = 1) -> None:
 
 
 def survey_heights(
-    survey: Survey, dem: Grid | None, progress: Progress
+    survey: Survey,
+    dem: Grid | None,
+    elevation: float | None,
+    clearance: float | None,
+    progress: Progress,
 ) -> tuple[Grid | None, FloatArray | float]:
     """The ground (m, or None if unknown), and the stations' height above it in each cell."""
-    stations = survey.stations
-    if dem is None:
-        return ground_from_stations(stations, survey.mesh, progress), 0.0
-    dem = mask_fill(dem, progress=progress)
-    ground = ground_from_dem(dem, survey.mesh, survey.covered, progress)
+    stations, mesh = survey.stations, survey.mesh
+    require_one_height(stations, elevation, clearance)
+    dem = dem and mask_fill(dem, progress=progress)
+    ground = dem and ground_from_dem(dem, mesh, survey.covered, progress)
     if stations.elevation is None:
-        return ground, 0.0
+        under = 0.0 if ground is None else ground.filled().values
+        return ground, survey_clearance(under, elevation, clearance, progress, survey.covered)
+    if dem is None:
+        return ground_from_stations(stations, mesh, progress), 0.0
     under = dem.sample(stations.easting, stations.northing)
     return ground, survey.to_cells(station_clearance(stations.elevation, under, progress))

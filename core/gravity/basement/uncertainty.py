@@ -1,113 +1,148 @@
-"""The depth's uncertainty, by a bootstrap: how well inversions recover the solution itself.
-
-Each member inverts the solution's own field with new noise and other likely settings. So the spread
-holds what the smoothing flattens, as well as what the noise adds.
-"""
+"""The depth's posterior deviation, from random draws of its error."""
 
 from __future__ import annotations
 
+import math
 from concurrent.futures import Executor
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtri
 
 from ...base import Progress, map_tasks, worker_progress
 from ...base.arrays import FloatArray
-from ...spatial.interpolation import resample
-from .cooling import Solution
+from ...inversion.statistics import rms
+from .covariances import BROAD_LENGTH, MAX_GEOLOGICAL, extent
+from .direct import Posterior, covariance_root
 from .inputs import BasementOptions
-from .steps import Method
-from .wells import Calibration, shifted
+from .iterative import LargePosterior
+from .links import gaussian
+from .problem import Estimate
+from .search import Solution
 
-# The standard deviation of the smoothing length's logarithm, set by trials on synthetic basins.
-# Least squares flatten more than the bootstrap shows, as the solution is itself flattened.
-_BOTT_SMOOTHING_ERROR, _SMOOTHING_ERROR = 0.1, 0.25
-# A seed, a change of the calibration, a regional tilt (mGal) and a smoothing length (m).
-_Member = tuple[tuple[int, int], FloatArray, FloatArray, float]
+# With a stored matrix, a member of the ensemble is this many draws at little more cost.
+_DRAWS = 8
+# Each task takes the matrix with it to an executor, so they are few.
+_DIRECT_TASKS = 4
+# Calibrated by benchmarks/bench_basins.py. Unseen relief is a multiple of that which the spectrum
+# gives at so many radians per depth, up to a multiple of the rest of the uncertainty. Unseen
+# geology is a multiple of the geological noise.
+_UNSEEN_RELIEF, _UNSEEN_WAVENUMBER, _MAX_UNSEEN, _UNSEEN_GEOLOGY = 40.0, 14.0, 1.3, 1.2
 
 
-def depth_uncertainty(
-    solution: Solution,
-    options: BasementOptions,
-    calibration: Calibration | None,
-    executor: Executor | None,
-    progress: Progress,
+def depth_variance(
+    solution: Solution, options: BasementOptions, executor: Executor | None, progress: Progress
 ) -> FloatArray:
-    """The RMS difference (m) of the members' depths from the solution's, in each cell."""
-    problem, count = solution.problem, options.ensemble
-    covariance: FloatArray = np.diag([options.contrast_error**2, options.regional_error**2])
-    if calibration is not None:
-        covariance = calibration.solve()[1]
-    _describe(solution, options, covariance, progress)
-    draws = _latin_hypercube(count, 5, options.seed)
-    power, axes = np.linalg.eigh(covariance)
-    changes = draws[:, :2] @ (axes * np.sqrt(np.maximum(power, 0))).T
-    deviation = _BOTT_SMOOTHING_ERROR if solution.method is Method.BOTT else _SMOOTHING_ERROR
-    lengths = solution.length * np.exp(deviation * draws[:, 4])
-    tilts = options.regional_error * draws[:, 2:4]
-    members = [((options.seed, i), changes[i], tilts[i], lengths[i]) for i in range(count)]
-    modes = problem.separation.error_modes() if problem.separation else None
-    if solution.method is Method.DAMPED_SVD:
-        solution = replace(solution, method=Method.CONJUGATE_GRADIENTS)
-    task = partial(_run_member, solution, modes, worker_progress(progress, executor))
-    return np.sqrt(sum(map_tasks(task, members, executor=executor, progress=progress)) / count)
+    """In each cell (m²)."""
+    small, large = solution.small, solution.large
+    links, inner = solution.fabric.links, worker_progress(progress, executor)
+    seeds = [(options.seed, member) for member in range(options.ensemble)]
+    variance = (
+        solution.fabric.scale * solution.estimate.covariances.finer_than_cells(links.mesh)
+    ) ** 2
+    _describe(solution, options, progress)
+    split = 1.0 if large is None else 0.1
+    if small is not None:
+        task = partial(
+            _direct_members, small, _ignored(solution, small, options), bool(large), inner
+        )
+        groups = [seeds[start::_DIRECT_TASKS] for start in range(min(len(seeds), _DIRECT_TASKS))]
+        squares = map_tasks(task, groups, executor=executor, progress=progress.part(0, split))
+        variance += np.maximum(small.linear.summary.prolong(_total(squares) / len(seeds)), 0)
+    if large is not None:
+        task = partial(_iterative_member, large, inner)
+        squares = map_tasks(task, seeds, executor=executor, progress=progress.part(split, 1))
+        # So few draws leave blotches as wide as the finest detail.
+        variance += np.maximum(
+            links.smoothed(_total(squares) / len(seeds), solution.smoothing / 2), 0
+        )
+    return _with_unseen(variance, solution.estimate)
 
 
-def _describe(
-    solution: Solution, options: BasementOptions, covariance: FloatArray, progress: Progress
-) -> None:
-    contrast, level = np.sqrt(np.diag(covariance))
-    level = max(level, options.regional_error)
-    varied = ["the noise", "the smoothing"]
-    if contrast:
-        varied.append(f"the contrast (by {100 * contrast:.2g} %)")
-    if solution.problem.separation is not None:
-        varied.append("the regional field between the outcrops")
-    if level > 1e-6:
-        varied.append(f"the regional level (by {level:.2g} mGal)")
-    progress.note(
-        f"The uncertainty comes from {options.ensemble} inversions that vary "
-        f"{', '.join(varied[:-1])} and {varied[-1]}."
-    )
-    if not contrast:
+def _with_unseen(variance: FloatArray, estimate: Estimate) -> FloatArray:
+    """Add what the data could not have shown, so that the fitted covariances lack it.
+
+    That is geological noise too broad to be told from the basin, and fine relief under thick
+    sediments, since the spectrum is fitted on the shallow flanks.
+    """
+    problem, covariances = estimate.problem, estimate.covariances
+    variance = variance + (_UNSEEN_GEOLOGY * covariances.geological / estimate.slab) ** 2
+    thickness = (estimate.depth - problem.base).clip(0) + 1e-9
+    usual = partial(np.average, weights=thickness * problem.survey.covered.ravel())
+    distance = usual(estimate.depth + np.ravel(problem.basin.clearance)) + 1e-9
+    fine = covariances.relief_at(problem.survey.mesh, _UNSEEN_WAVENUMBER / float(distance))
+    relief = min(_UNSEEN_RELIEF * fine, _MAX_UNSEEN * math.sqrt(usual(variance)))
+    return np.asarray(variance + (relief * thickness / usual(thickness)) ** 2)
+
+
+def hidden_geology(solution: Solution) -> float:
+    """The deviation (mGal) of broad anomalies that may hide in the basin's.
+
+    Those of the wrong sign are in plain view, and are half of all that there are.
+    """
+    estimate = solution.estimate
+    limit = MAX_GEOLOGICAL * float(np.std(estimate.anomaly - estimate.wrong_sign))
+    return min(math.sqrt(2) * rms(estimate.wrong_sign), limit)
+
+
+def _ignored(solution: Solution, small: Posterior, options: BasementOptions) -> FloatArray:
+    """Rows whose sum, with random normal weights, is an error that the depths do not allow for."""
+    linear = small.linear
+    rows = options.regional_error * linear.trends.T * [[1], [2], [2]]
+    if broad := hidden_geology(solution):
+        shape = gaussian(linear.squared_distance, BROAD_LENGTH * extent(linear.summary.links.mesh))
+        rows = np.vstack([rows, broad * covariance_root(shape)])
+    contrast = options.contrast_error * (not options.fit_contrast) * linear.field
+    return np.vstack([np.pad(rows, ((0, 0), (0, len(linear.picks)))), contrast])
+
+
+def _direct_members(
+    posterior: Posterior,
+    ignored: FloatArray,
+    only_nuisance: bool,
+    progress: Progress,
+    seeds: list[tuple[int, int]],
+) -> FloatArray:
+    squares = []
+    for seed in seeds:
+        progress.check()
+        random = np.random.default_rng([*seed, 0])
+        rows = random.standard_normal((_DRAWS, len(ignored))) @ ignored
+        errors = posterior.errors(random, rows, only_nuisance=only_nuisance)
+        squares.append(np.mean(errors**2, axis=0))
+    return _total(squares)
+
+
+def _total(squares: list[FloatArray]) -> FloatArray:
+    return sum(squares[1:], squares[0])
+
+
+def _iterative_member(
+    posterior: LargePosterior, progress: Progress, seed: tuple[int, int]
+) -> FloatArray:
+    return (posterior.error(np.random.default_rng([*seed, 1]), progress) ** 2).astype(np.float32)
+
+
+def _describe(solution: Solution, options: BasementOptions, progress: Progress) -> None:
+    estimate = solution.estimate
+    problem = estimate.problem
+    if broad := hidden_geology(solution):
+        progress.note(
+            f"The uncertainty allows for broad anomalies of {broad:.2g} mGal within the basin's, "
+            "as the data of the wrong sign suggest."
+        )
+    if problem.picks.from_well.any():
+        return
+    if not options.contrast_error:
         progress.note(
             "The uncertainty takes the contrast as exact. An error of 10 % in it would move the "
-            f"deepest point by {0.1 * solution.depth.max():,.0f} m or more; to include "
+            f"deepest point by {0.1 * np.ptp(estimate.depth):,.0f} m or more; to include "
             "that, give the contrast's uncertainty or fit it to wells."
         )
-    if not level and solution.problem.separation is None:
+    if options.mean_depth is not None:
+        progress.note("The uncertainty takes the mean depth as exact.")
+    elif not (options.regional_error or problem.fit_level):
         progress.note(
             "The uncertainty takes the removed regional field as exact. An error of 1 mGal in it "
-            f"would move the depths by {1 / abs(solution.problem.slab):,.0f} m or more; to include "
+            f"would move the depths by {1 / abs(estimate.slab):,.0f} m or more; to include "
             "that, give its uncertainty or the outcrop."
         )
-
-
-def _latin_hypercube(count: int, kinds: int, seed: int) -> FloatArray:
-    """Stratified normal draws, which a small ensemble needs to cover its ranges."""
-    quantiles = ndtri((np.arange(count) + 0.5) / count)
-    random = np.random.default_rng(seed)
-    return np.column_stack([random.permutation(quantiles) for _ in range(kinds)]) / quantiles.std()
-
-
-def _run_member(
-    solution: Solution, modes: FloatArray | None, progress: Progress, member: _Member
-) -> FloatArray:
-    """The squared difference (m²) of one member's depths from the solution's."""
-    seed, change, tilt, length = member
-    problem, random = solution.problem, np.random.default_rng(seed)
-    survey, mesh = problem.survey, problem.survey.mesh
-    # What the model could not fit is noise too, whatever its cause.
-    noise = max(problem.noise, solution.rms) / np.sqrt(survey.weights)
-    down, across = (np.linspace(-1, 1, size) * (size > 1) for size in mesh.shape)
-    regional = (tilt[0] * down[:, None] + tilt[1] * across).ravel()
-    if problem.separation is not None and modes is not None:
-        error = modes @ random.normal(size=modes.shape[1])
-        regional += resample(error, problem.separation.lattice, mesh).ravel()
-    data = problem.data - solution.residual + noise * random.normal(size=noise.size)
-    problem = replace(problem, data=data, background=problem.background + regional)
-    start = shifted(replace(solution, problem=problem, length=length), change, progress)
-    found = start.iterated(progress, start.step_limit + 1)
-    return ((found.depth - solution.depth) ** 2).astype(np.float32)

@@ -1,202 +1,34 @@
-"""Wells: the contrast that they calibrate, the tie to them, and how well gravity agrees with them.
-
-The parameters are the logarithm of a factor on the density law, and the offset (mGal). When the
-wells cannot tell them apart, the data on bare basement and loose priors keep them sensible.
-"""
+"""Wells: which can be used, the tie to them, and how well gravity agrees with them."""
 
 from __future__ import annotations
 
 import math
-from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
+from scipy import special
+from scipy.spatial import KDTree
 
-from ...base import InputError, Progress, listed, map_tasks, worker_progress
+from ...base import InputError, Progress, listed
 from ...base.arrays import BoolArray, FloatArray
 from ...base.units import LENGTH
-from ...inversion.statistics import rms
+from ...inversion.statistics import rms, robust_deviation
+from ...spatial.grid import Grid
 from ...spatial.interpolation import sampling_matrix
-from .cooling import Solution
-from .density_law import SLAB, DensityLaw
+from .covariances import cell_size
+from .direct import Posterior, nugget_scale
 from .geology import Geology, Wells, inside
-from .problem import Problem
-from .steps import Method
+from .inputs import BasementOptions
+from .iteration import MAX_FACTOR
+from .problem import Estimate
+from .search import Solution
 from .survey import Survey
 
-_LOG_FACTOR_ERROR = 0.6
-_MAX_FACTOR = 4.0
 _WARNING_CONTRAST_ERROR = 0.15
-# The fraction of the maximum depth by which even the right contrast misses a well.
-_MODEL_ERROR = 0.01
-_MAX_ROUNDS, _STEPS_PER_ROUND = 6, 8
-
-# A well holds the surface this many times as firmly as the data and the smoothing do.
-_WELL_WEIGHT = 100.0
-_MAX_FOLDS = 40
-_MAX_REGIONAL_WELLS = 150
-
-
-@dataclass(frozen=True, eq=False)
-class Calibration:
-    """The fit, linearised at a solution.
-
-    `residual` (m) is the wells' depths less the modelled ones, which differ by `error` (m) even
-    with the right parameters. `response` is the change of the surface (cells × 2) with those, and
-    `at_wells` is its value at the wells. `bare` is the change of the offset that the data on bare
-    basement ask for, and its error (mGal).
-    """
-
-    wells: Wells
-    parameters: FloatArray
-    prior_error: FloatArray
-    residual: FloatArray
-    error: FloatArray
-    response: FloatArray
-    at_wells: FloatArray
-    bare: tuple[float, float]
-
-    @property
-    def misfit(self) -> float:
-        """χ² of the wells and of the level on bare basement."""
-        residual = self.wells.misses(self.wells.depth - self.residual) / self.error
-        return float(residual @ residual + (self.bare[0] / self.bare[1]) ** 2)
-
-    def solve(self, used: BoolArray | bool = True) -> tuple[FloatArray, FloatArray]:
-        """The change of the parameters that best fits the `used` wells, and their covariance."""
-        used = used & (self.wells.reached | (self.residual > 0))
-        rows, data = (self.at_wells / self.error[:, None])[used], (self.residual / self.error)[used]
-        unfitted = data - rows @ np.linalg.lstsq(rows, data, rcond=1e-6)[0] if data.size else 0
-        # Wells that no contrast can reconcile count for less.
-        scatter = max(float(np.sum(unfitted**2)) / max(data.size - 2, 1), 1.0)
-        level = np.array([0, self.bare[1] ** -2])
-        covariance = np.linalg.inv(rows.T @ rows / scatter + np.diag(self.prior_error**-2 + level))
-        right_side = level * self.bare[0] - self.parameters / self.prior_error**2
-        change = covariance @ (rows.T @ data / scatter + right_side)
-        now, limit = self.parameters[0], math.log(_MAX_FACTOR)
-        change *= min(1, 0.4 / max(abs(change[0]), 1e-9))
-        change[0] = np.clip(now + change[0], -limit, limit) - now
-        return change, covariance
-
-    def describe(self, problem: Problem, progress: Progress) -> None:
-        error = math.sqrt(self.solve()[1][0, 0])
-        offset = "" if problem.separation else f" and an offset of {problem.background:.3g} mGal"
-        progress.note(
-            f"The wells give a contrast of {problem.slab / SLAB:.4g} kg/m³ "
-            f"(± {100 * error:.2g} %){offset}."
-        )
-        if max(problem.factor, 1 / problem.factor) > 0.99 * _MAX_FACTOR:
-            progress.warn(
-                f"The fitted contrast is at its limit, a factor of {_MAX_FACTOR:g} from the given "
-                "one; check the contrast and the wells' depths."
-            )
-        elif error > _WARNING_CONTRAST_ERROR:
-            progress.warn(
-                f"The wells fix the contrast only to ± {100 * error:.0f} %, and the depths no "
-                "better; add a well in the deep part of the basin, or give the contrast without "
-                "fitting it."
-            )
-
-
-def first_calibration(
-    survey: Survey, anomaly: FloatArray, law: DensityLaw, wells: Wells, *, with_offset: bool
-) -> tuple[float, float]:
-    """A factor and an offset to start from, taking the basin at each well for a slab."""
-    wells = wells.select(wells.reached)
-    data = survey.to_cells(anomaly).ravel()[survey.mesh.cell_index(wells.easting, wells.northing)]
-    # A basin of finite width attracts less than a slab as thick.
-    slab = 0.8 * SLAB * law.mass(wells.depth)
-    priors = _prior_error(anomaly, law, with_offset)
-    rows = np.column_stack([slab, np.ones(slab.size)]) * priors
-    error = 0.1 * float(np.ptp(anomaly)) + 1e-6
-    change = priors * np.linalg.solve(rows.T @ rows + error**2 * np.eye(2), rows.T @ (data - slab))
-    return float(np.clip(1 + change[0], 0.5, 2)), float(change[1]) * with_offset
-
-
-def calibrate(solution: Solution, wells: Wells, progress: Progress) -> tuple[Solution, Calibration]:
-    """Gauss-Newton steps on the parameters, near the solution's smoothing length."""
-    # Least squares flatten the deepest part, which would pass for too large a contrast.
-    length, fraction = solution.length, 1.0 if solution.method is Method.BOTT else 0.7
-    solution = replace(solution, length=fraction * length).iterated(progress, _STEPS_PER_ROUND)
-    response, rounds = None, []
-    while True:
-        response = _response(solution, wells, progress) if response is None else response
-        calibration = _linearised(solution, wells, response)
-        rounds.append((solution, calibration))
-        change = calibration.solve()[0]
-        small = np.abs(calibration.at_wells @ change).max() < 0.003 * wells.depth.max()
-        level = min(abs(change[1]), abs(calibration.bare[0])) < solution.problem.noise
-        if small and level:
-            break
-        if len(rounds) > _MAX_ROUNDS:
-            # Under little smoothing the deepest part responds erratically, and steps can run away.
-            solution, calibration = min(rounds, key=lambda each: each[1].misfit)
-            break
-        solution = shifted(solution, change, progress, calibration.response)
-        solution = solution.iterated(progress, _STEPS_PER_ROUND)
-        response = response if abs(change[0]) < 0.1 else None
-        progress.detail(
-            f"Fit to the wells: contrast {solution.problem.slab / SLAB:.4g} kg/m³, offset "
-            f"{solution.problem.background:.3g} mGal."
-        )
-    return replace(solution, length=length).iterated(progress, _STEPS_PER_ROUND), calibration
-
-
-def shifted(
-    solution: Solution, change: FloatArray, progress: Progress, response: FloatArray | None = None
-) -> Solution:
-    """The solution with changed parameters, and its surface moved by its `response` to them."""
-    old, factor = solution.problem, math.exp(change[0])
-    problem = replace(old, factor=old.factor * factor, background=old.background + change[1])
-    shift = 0 if response is None else response @ change
-    return solution.moved(problem, solution.surface + shift, progress)
-
-
-def _response(solution: Solution, wells: Wells, progress: Progress) -> FloatArray:
-    response = np.zeros((solution.surface.size, 2))
-    # Both probes make the basin shallower, away from any limit on its depth.
-    depth = (solution.depth.max() + wells.depth.max() + 1) / 2
-    probes = np.array([0.1, 0.04 * solution.problem.slab * depth])
-    for i in range(2 if solution.problem.separation is None else 1):
-        moved = shifted(solution, np.diag(probes)[i], progress).iterated(progress, _STEPS_PER_ROUND)
-        response[:, i] = (moved.surface - solution.surface) / probes[i]
-    return response
-
-
-def _linearised(solution: Solution, wells: Wells, response: FloatArray) -> Calibration:
-    problem, deepest = solution.problem, max(solution.depth.max(), wells.depth.max())
-    sampler = sampling_matrix(problem.survey.mesh, wells.easting, wells.northing, 1)
-    model_error = math.hypot(_MODEL_ERROR * deepest, problem.noise / problem.slab)
-    return Calibration(
-        wells,
-        np.array([math.log(problem.factor), problem.background]),
-        _prior_error(problem.data, problem.columns.basin.law, problem.separation is None),
-        wells.depth - sampler @ solution.surface,
-        np.hypot(wells.tolerance / 2, model_error),
-        response,
-        sampler @ response,
-        _bare_level(solution),
-    )
-
-
-def _bare_level(solution: Solution) -> tuple[float, float]:
-    """Where no sediment can take it up, an error in the offset is left in the residual."""
-    problem, survey = solution.problem, solution.problem.survey
-    weights = survey.weights * (survey.sampler @ (solution.surface < problem.lower) > 0.5)
-    if not weights.any():
-        return 0.0, math.inf
-    mean = float(np.average(solution.residual, weights=weights))
-    scatter = math.sqrt(np.average((solution.residual - mean) ** 2, weights=weights))
-    # The scatter is not averaged down, as it is partly noise that decides which cells are bare.
-    return mean, max(scatter, problem.noise) / math.sqrt(weights.mean())
-
-
-def _prior_error(anomaly: FloatArray, law: DensityLaw, with_offset: bool) -> FloatArray:
-    """Data whose level away from the basin is far from zero probably hold a large offset."""
-    level = np.percentile(anomaly * np.sign(law.contrast), 5)
-    offset = 0.2 * np.ptp(anomaly) + abs(level)
-    return np.array([_LOG_FACTOR_ERROR, offset * with_offset + 1e-9])
+# Gravity follows the wells if it explains half the variance of their depths.
+_MIN_CORRELATION, _MIN_CORRELATED = math.sqrt(0.5), 4
+# In standard deviations: the RMS of misses that agree, and one that stands alone.
+_AGREEING, _OUTLYING = 2.0, 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -208,15 +40,20 @@ class WellFit:
     wells : Wells
         Those that lie over the data.
     gravity_depth, model_depth : ndarray
-        The depth (m) at each from gravity alone, and in the result.
-    omitted_depth : ndarray or None
-        The same with that well left out, if `leave_one_out` was asked for.
+        The depth (m) at each from gravity alone, with any fitted level and contrast; and in the
+        result.
+    gravity_uncertainty : ndarray
+        The standard deviation (m) of each well's difference from `gravity_depth`.
+    omitted_depth, omitted_uncertainty : ndarray or None
+        The same two with only that well left out, if `leave_one_out` was asked for.
     """
 
     wells: Wells
     gravity_depth: FloatArray
     model_depth: FloatArray
+    gravity_uncertainty: FloatArray
     omitted_depth: FloatArray | None = None
+    omitted_uncertainty: FloatArray | None = None
 
     @property
     def gravity_error(self) -> float:
@@ -227,16 +64,42 @@ class WellFit:
     def correlation(self) -> float:
         """Of gravity's depths with those of the wells that reached basement; NaN if too few."""
         pairs = np.array([self.gravity_depth, self.wells.depth])[:, self.wells.reached]
-        enough = pairs.shape[1] >= 4 and pairs.std(axis=1).all()
+        enough = pairs.shape[1] >= _MIN_CORRELATED and pairs.std(axis=1).all()
         return float(np.corrcoef(pairs)[0, 1]) if enough else math.nan
 
     @property
     def agrees(self) -> bool:
-        """Whether gravity finds both the wells' depths and the differences between them."""
-        error, depth = self.gravity_error, self.wells.depth
-        if error <= max(2 * rms(self.wells.tolerance), 0.05 * rms(depth)):
-            return True
-        return error <= 0.15 * rms(depth) and not self.correlation < 0.5
+        """Whether gravity finds the wells within its uncertainty, or follows them with no bias."""
+        if _unrelated(self):
+            return False
+        return _within(self) or (self.correlation >= _MIN_CORRELATION and not _biased(self))
+
+
+def _within(fit: WellFit) -> bool:
+    return rms(fit.wells.misses(fit.gravity_depth) / fit.gravity_uncertainty) <= _AGREEING
+
+
+def _unrelated(fit: WellFit) -> bool:
+    """Whether gravity fails to follow real differences between many wells.
+
+    A fitted level and contrast can bring a nearly flat basement within its uncertainty of any.
+    """
+    wells = fit.wells.select(fit.wells.reached)
+    if len(wells) < 2 * _MIN_CORRELATED or not fit.correlation < _MIN_CORRELATION:
+        return False
+    return bool(
+        np.std(wells.depth) > max(_AGREEING * rms(wells.deviation), 0.05 * rms(wells.depth))
+    )
+
+
+def _biased(fit: WellFit) -> bool:
+    """Whether a scale and a shift of gravity's depths would halve their error."""
+    depth, gravity = (each[fit.wells.reached] for each in (fit.wells.depth, fit.gravity_depth))
+    if depth.size < _MIN_CORRELATED:
+        return True
+    columns = np.column_stack([gravity, np.ones(depth.size)])
+    left = depth - columns @ np.linalg.lstsq(columns, depth, rcond=None)[0]
+    return 4 * float(left @ left) / (depth.size - 2) < rms(depth - gravity) ** 2
 
 
 def usable_wells(geology: Geology, survey: Survey, progress: Progress) -> Wells | None:
@@ -264,107 +127,160 @@ def usable_wells(geology: Geology, survey: Survey, progress: Progress) -> Wells 
     return wells
 
 
-def tie(solution: Solution, wells: Wells, progress: Progress) -> Solution:
-    """Hold the cell of each well within half its tolerance, and let the rest follow."""
-    if not len(wells):
-        return solution
-    solution = _update_regional(solution, wells.select(wells.reached), progress)
-    problem, mesh = solution.problem, solution.problem.survey.mesh
-    cells = mesh.cell_index(wells.easting, wells.northing)
-    lower, upper, bound_weight = map(np.copy, (problem.lower, problem.upper, problem.bound_weight))
-    top, base = np.full(lower.size, -np.inf), np.full(lower.size, np.inf)
+def tie(solution: Solution, wells: Wells, progress: Progress) -> Estimate:
+    """Add the relief that only the wells see.
+
+    Its fine part fades over the length that gravity resolves. Then the cell of each well without an
+    error of its own is brought within the tolerance, since a map is read by its cells.
+    """
+    estimate, nugget = solution.estimate, solution.nugget * nugget_scale(solution.fabric.scale)
+    # Some geology must cancel the field of the broad part, so it goes to the regional field.
+    moved = estimate.moved(progress, surface=estimate.surface + solution.hidden)
+    estimate = replace(moved, regional=estimate.regional + estimate.field - moved.field)
+    mesh, places = estimate.problem.survey.mesh, np.column_stack([wells.easting, wells.northing])
+    sampler, firm = sampling_matrix(mesh, wells.easting, wells.northing, 1), np.isnan(wells.error)
+    misses, relief = wells.misses(sampler @ estimate.depth), (sampler @ nugget) ** 2
+    share = relief / (relief + wells.deviation**2)
+    allowed = np.where(firm, wells.deviation, np.inf)
+    change = np.clip((1 - share) * misses, -allowed, allowed) - misses
+    size = cell_size(mesh)
+    radius, centres = (
+        max(3 * size, 2 * solution.smoothing),
+        np.dstack(mesh.centres()).reshape(-1, 2),
+    )
+    near = np.flatnonzero(
+        np.isfinite((tree := KDTree(places)).query(centres, distance_upper_bound=radius)[0])
+    )
+    distance, index = tree.query(centres[near], range(1, min(len(wells), 6) + 1))
+    fade = np.maximum(1 - (distance / radius) ** 2, 0) ** 2
+    weights = fade / (distance + size / 2) ** 4
+    depth = estimate.depth.copy()
+    depth[near] += fade[:, 0] * np.sum(weights * change[index], 1) / (weights.sum(axis=1) + 1e-300)
+    cells, wells = mesh.cell_index(*places[firm].T), wells.select(firm)
+    top, base = np.full(depth.size, -np.inf), np.full(depth.size, np.inf)
     np.maximum.at(top, cells, wells.depth - wells.tolerance / 2)
     np.minimum.at(base, cells, np.where(wells.reached, wells.depth + wells.tolerance / 2, np.inf))
+    top, base = top[cells], base[cells]
     # Wells that share a cell and disagree meet halfway.
-    middle = np.where(top[cells] > base[cells], (top[cells] + base[cells]) / 2, np.nan)
-    limit = problem.columns.basin.deepest
-    lower[cells] = np.clip(np.fmin(top[cells], middle), 0, limit)
-    upper[cells] = np.clip(np.fmax(base[cells], middle), 0, limit)
-    length = solution.length / min(mesh.cell_width, mesh.cell_height)
-    bound_weight[cells] *= _WELL_WEIGHT * (1 + 8 * length**2)
-    problem = replace(problem, lower=lower, upper=upper, bound_weight=bound_weight)
-    solution = solution.moved(problem, solution.surface, progress)
-    return solution.iterated(progress, solution.method.steps + 2)
+    depth[cells] = np.where(top > base, (top + base) / 2, np.clip(depth[cells], top, base))
+    # A well overrides outcrop and the minimum depth in its own cell.
+    lower, upper = estimate.problem.lower.copy(), estimate.problem.upper.copy()
+    lower[cells], upper[cells] = 0, estimate.problem.basin.deepest
+    estimate = replace(estimate, problem=replace(estimate.problem, lower=lower, upper=upper))
+    return estimate.moved(progress, surface=depth)
 
 
-def _depth_at(solution: Solution, wells: Wells, order: int = 1) -> FloatArray:
-    """Interpolated to the wells, or with `order` 0 in their cells."""
-    sampler = sampling_matrix(solution.problem.survey.mesh, wells.easting, wells.northing, order)
-    return np.asarray(sampler @ solution.depth)
+def at_wells(deviation: FloatArray, wells: Wells | None, mesh: Grid) -> FloatArray:
+    """The `deviation` (m), but a cell that is held to a well is as good as that well."""
+    if wells is not None:
+        held = wells.select(wells.reached & np.isnan(wells.error))
+        cells = mesh.cell_index(held.easting, held.northing)
+        deviation[cells] = np.clip(deviation[cells], held.deviation, 1.5 * held.deviation)
+    return deviation
 
 
-def leave_one_out(
-    untied: Solution,
-    wells: Wells,
-    calibration: Calibration | None,
-    executor: Executor | None,
-    progress: Progress,
-) -> FloatArray:
-    """The depth (m) at each well of a model that was calibrated on, and tied to, the others."""
-    groups = np.arange(len(wells)) % _MAX_FOLDS
-    if len(wells) > _MAX_FOLDS:
-        progress.note(f"The wells are many, so they are left out in {_MAX_FOLDS} groups.")
-    task = partial(_depth_without, untied, wells, calibration, worker_progress(progress, executor))
-    masks = [groups == group for group in range(groups.max() + 1)]
-    depths = np.zeros(len(wells))
-    for mask, found in zip(masks, map_tasks(task, masks, executor=executor, progress=progress)):
-        depths[mask] = found
-    return depths
+def few_wells(wells: Wells | None) -> float:
+    """The factor on a deviation that was fitted to so few: Student's t in place of two sigma."""
+    count = 0 if wells is None else int(wells.reached.sum())
+    return float(special.stdtrit(max(count - 2, 3), special.ndtr(2))) / 2
 
 
 def compare_wells(
-    untied: Solution, tied: Solution, wells: Wells, calibrated: bool, progress: Progress
+    solution: Solution, result: Estimate, wells: Wells, options: BasementOptions
 ) -> WellFit:
-    fit = WellFit(wells, _depth_at(untied, wells), _depth_at(tied, wells, order=0))
-    summary = f"gravity alone misses the {len(wells)} wells by {fit.gravity_error:,.0f} m (RMS)"
+    """Of the most likely `solution`. Wells that its summary does not hold are judged by it."""
+    estimate, mesh = solution.estimate, result.problem.survey.mesh
+    posterior: Posterior = solution.small  # type: ignore[assignment]
+    chosen = posterior.linear.summary.chosen
+    held = chosen[chosen < len(wells)]
+    others = sampling_matrix(mesh, wells.easting, wells.northing, 1) @ estimate.depth
+
+    def by_well(misses: FloatArray, deviation: FloatArray) -> tuple[FloatArray, FloatArray]:
+        depth, spread = others.copy(), np.full(len(wells), rms(deviation[: held.size]))
+        depth[held], spread[held] = wells.depth[held] + misses[: held.size], deviation[: held.size]
+        return np.maximum(depth, 0), spread
+
+    depth, deviation = by_well(*posterior.gravity_alone(estimate))
+    contrast = options.contrast_error * (not options.fit_contrast) * depth
+    deviation = np.sqrt(deviation**2 + contrast**2 + (options.regional_error / result.slab) ** 2)
+    model = result.depth[mesh.cell_index(wells.easting, wells.northing)]
+    omitted = by_well(*posterior.left_out(estimate)) if options.leave_one_out else ()
+    return WellFit(wells, depth, model, deviation, *omitted)
+
+
+def describe_contrast(solution: Solution, progress: Progress) -> None:
+    estimate, error = solution.estimate, solution.small.contrast_error  # type: ignore[union-attr]
+    progress.note(
+        f"The wells give a contrast of {estimate.factor * estimate.problem.basin.law.contrast:.4g} "
+        f"kg/m³ (± {100 * error:.2g} %)."
+    )
+    if max(estimate.factor, 1 / estimate.factor) > 0.99 * MAX_FACTOR:
+        progress.warn(
+            f"The fitted contrast is at its limit, a factor of {MAX_FACTOR:g} from the given one; "
+            "check the contrast and the wells' depths."
+        )
+    elif error > _WARNING_CONTRAST_ERROR:
+        progress.warn(
+            f"The wells fix the contrast only to ± {100 * error:.0f} %, and the depths no better; "
+            "add wells both shallow and deep, or fit the offset alone."
+        )
+    elif abs(math.log(estimate.factor / LENGTH.factor("ft"))) < 0.25 + error:
+        progress.warn(
+            "The fitted contrast is about a third of the given one, as it would be if the wells "
+            "were in feet; check WELL_UNIT."
+        )
+
+
+def describe_wells(fit: WellFit, options: BasementOptions, progress: Progress) -> None:
+    wells = fit.wells
+    summary = (
+        f"gravity alone misses the {len(wells)} wells by {fit.gravity_error:,.0f} m (RMS), against "
+        f"an uncertainty of {rms(fit.gravity_uncertainty):,.0f} m"
+    )
     if math.isfinite(fit.correlation):
         summary += f", and its depths correlate with theirs at r = {fit.correlation:.2f}"
-    if fit.agrees:
+    if fit.agrees and _within(fit):
         progress.note(f"Gravity and the wells agree: {summary}.")
-    else:
-        remediable = not calibrated and not fit.correlation < 0.5
-        advice = "try fitting the contrast" if remediable else "gravity may not see this surface"
-        in_feet = replace(wells, depth=LENGTH.factor("ft") * wells.depth)
-        if remediable and replace(fit, wells=in_feet).agrees:
-            advice = f"they would agree if the wells were in feet, so set WELL_UNIT or {advice}"
+    elif fit.agrees:
+        progress.note(
+            f"Gravity and the wells agree in shape: {summary}. The uncertainty is widened to suit."
+        )
+    elif fit.correlation < _MIN_CORRELATION:
         progress.warn(
             f"Gravity and the wells disagree: {summary}. The result is forced through the wells, "
-            f"but do not trust it between them; {advice}."
+            "but do not trust it between them; gravity may not see this surface."
         )
-    if (missed := np.abs(wells.misses(fit.model_depth)) > wells.tolerance + 1e-6).any():
+    else:
+        advice = "try fitting the contrast or the offset"
+        if options.fit_contrast:
+            advice = "check the wells' depths and the density law"
+        in_feet = wells.depth * LENGTH.factor("ft") - fit.gravity_depth
+        if rms(in_feet) < 0.1 * fit.gravity_error:
+            advice = f"they would agree if the wells were in feet, so set WELL_UNIT or {advice}"
+        side = "deeper" if wells.misses(fit.gravity_depth).mean() < 0 else "shallower"
+        progress.warn(
+            f"The wells are mostly {side} than gravity puts them: {summary}. The difference is "
+            f"taken for a regional field, and widens the uncertainty; {advice}."
+        )
+    if (odd := _outlying(fit)).any():
+        progress.warn(
+            "Some wells differ from gravity far more than the rest do: "
+            f"{listed(wells.names[odd].tolist())}. Check their depths and positions."
+        )
+    missed = np.abs(wells.misses(fit.model_depth)) > wells.tolerance + 1e-6
+    if (missed := missed & np.isnan(wells.error)).any():
         progress.warn(
             f"Wells are not met within their tolerance: {listed(wells.names[missed].tolist())}. "
             "They conflict with the depth limit or with another well in the same cell."
         )
-    return fit
 
 
-def _depth_without(
-    untied: Solution,
-    wells: Wells,
-    calibration: Calibration | None,
-    progress: Progress,
-    omitted: BoolArray,
-) -> FloatArray:
-    if calibration is not None:
-        untied = shifted(untied, calibration.solve(~omitted)[0], progress, calibration.response)
-    return _depth_at(tie(untied, wells.select(~omitted), progress), wells.select(omitted))
-
-
-def _update_regional(solution: Solution, wells: Wells, progress: Progress) -> Solution:
-    """Let wells count as stations on basement: what gravity misses there may be regional."""
-    wells = wells.select(np.arange(0, len(wells), 1 + len(wells) // _MAX_REGIONAL_WELLS))
-    for _ in range(2):
-        problem, depth = solution.problem, solution.depth
-        if problem.separation is None or not len(wells):
-            break
-        cells = problem.survey.mesh.cell_index(wells.easting, wells.northing)
-        slab = problem.slab * problem.relative_contrast(depth)[cells]
-        # A basin of finite width attracts less than a slab.
-        shifts = 0.7 * slab * (_depth_at(solution, wells) - wells.depth)
-        error = np.hypot(wells.tolerance / 2, 0.02 * depth.max() + 1e-3)
-        points = np.column_stack([wells.easting, wells.northing])
-        correction = problem.separation.correction(points, shifts, abs(problem.slab) * error)
-        problem = replace(problem, background=problem.background + correction)
-        solution = replace(solution, problem=problem).iterated(progress, solution.step_limit)
-    return solution
+def _outlying(fit: WellFit) -> BoolArray:
+    scores = fit.wells.misses(fit.gravity_depth) / fit.gravity_uncertainty
+    if scores.size < _MIN_CORRELATED or fit.correlation < _MIN_CORRELATION:
+        return np.zeros(scores.size, bool)
+    # Among few wells, a fitted level and contrast spread one well's error over the others.
+    alone = (np.abs(scores) > _OUTLYING) & (2 * scores**2 > scores @ scores)
+    return alone | (
+        np.abs(scores - np.median(scores)) > _OUTLYING * max(robust_deviation(scores), 1)
+    )

@@ -125,6 +125,8 @@ def invert_density(
     layers: int | None = None,
     padding: float | None = None,
     depth_exponent: float | None = None,
+    observation_elevation: float | None = None,
+    clearance: float | None = None,
     progress: Progress = DEFAULT_PROGRESS,
 ) -> DensityInversion:
     """Invert gravity for a 3D block model of density.
@@ -158,6 +160,9 @@ def invert_density(
         The width of the blocks round the data, which take up sources outside the survey.
     depth_exponent : float, optional
         Of the depth weighting: 2.5 suits buried bodies, and -0.5 sediments at the surface.
+    observation_elevation, clearance : float, optional
+        For data without heights: the elevation of a level survey, such as 0 for a ship's, or else
+        the height above the DEM of a draped one.
     progress : Progress, optional
 
     Returns
@@ -181,7 +186,8 @@ def invert_density(
         raise InputError(f"The depth weighting is {depth_exponent:g}; give {low:g} to {high:g}.")
     bounds = _contrast_bounds(background, min_density, max_density)
     max_data = MAX_SVD_DATA if method is DensityMethod.SVD else math.inf
-    survey = build_survey(data, dem, cell_size, max_depth, layers, padding, max_data, progress)
+    sizes, heights = (cell_size, max_depth, layers, padding), (observation_elevation, clearance)
+    survey = build_survey(data, dem, *sizes, max_data, progress, heights=heights)
     mesh, stations = survey.mesh, survey.stations
     if len(stations) > max_data:
         raise TooLargeError(

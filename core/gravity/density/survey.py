@@ -20,7 +20,9 @@ from ...spatial.topography import (
     HEIGHT_TOLERANCE,
     ground_from_dem,
     ground_from_stations,
+    require_one_height,
     station_clearance,
+    survey_clearance,
 )
 
 _MIN_DATA = 10
@@ -87,8 +89,14 @@ def build_survey(
     padding: float | None,
     max_data: float,
     progress: Progress,
+    *,
+    heights: tuple[float | None, float | None] = (None, None),
 ) -> Survey:
-    """Choose what is not given. Automatic cells average a grid down to `max_data` values."""
+    """Choose what is not given. Automatic cells average a grid down to `max_data` values.
+
+    `heights` are the elevation and the clearance of data that have none of their own.
+    """
+    require_one_height(data, *heights)
     for name, length in (("cell size", cell_size), ("model's depth", max_depth)):
         if length is not None and not 0 < length < 1e7:
             raise InputError(f"The {name} is {length:g} m; give one above 0, or leave it unset.")
@@ -121,7 +129,7 @@ def build_survey(
     stations = Stations.from_grid(averaged or data) if isinstance(data, Grid) else data
     _require_enough(len(stations), "use smaller cells")
     mesh = DrapedMesh(_ground(columns, stations, dem, progress), edges)
-    stations = _lifted(stations, mesh.ground, progress)
+    stations = _lifted(stations, mesh.ground, heights, progress)
     _require_memory(shape, columns, len(stations), Layout(mesh, stations).memory())
     progress.note(
         f"The mesh has {cells.shape[1]} × {cells.shape[0]} columns of {cells.cell_size:,.6g} m, "
@@ -225,11 +233,13 @@ def _tops(ground: Grid, stations: Stations) -> FloatArray:
     return ground.values.ravel()[ground.cell_index(stations.easting, stations.northing)]
 
 
-def _lifted(stations: Stations, ground: Grid, progress: Progress) -> Stations:
+def _lifted(
+    stations: Stations, ground: Grid, heights: tuple[float | None, float | None], progress: Progress
+) -> Stations:
     """Stations on or above their columns: inside one, the rock above would attract upwards."""
     tops = _tops(ground, stations)
     if stations.elevation is None:
-        return replace(stations, elevation=tops)
+        return replace(stations, elevation=tops + survey_clearance(tops, *heights, progress))
     tolerance = max(ground.cell_size / 4, HEIGHT_TOLERANCE)
     elevation = tops + station_clearance(stations.elevation, tops, progress, tolerance=tolerance)
     if (lift := elevation - stations.elevation).max() > 0.01:

@@ -16,6 +16,7 @@ from ...layers.domain.geology import (
     read_geology,
     read_law,
 )
+from ...layers.measurements import read_survey_height
 from ...layers.raster.output import write_grid
 from ...reports.basement import write_map_report
 from ...run import Run
@@ -31,12 +32,17 @@ from ._anomaly import (
     write_station_fit,
 )
 
-GEOLOGY_HELP = """Other layers constrain what gravity leaves open. With outcrop polygons a Bouguer
-    anomaly can go straight in. Wells are honoured and can calibrate the contrast, and a DEM hangs
-    the sediments from the real ground. Steep steps come out rounded unless faults are given.
+GEOLOGY_HELP = """The result is the most likely basement, given white noise and the correlated
+    anomalies of other geology. Their sizes and the relief's roughness come from the data, and the
+    log states them.
+
+    Other layers constrain what gravity leaves open. With outcrop polygons a Bouguer anomaly can go
+    straight in. Wells are honoured and can fix the contrast and the level. For an interface that
+    never crops out, give wells or a mean depth. Steep steps come out rounded unless faults are
+    given.
 
     Depths are metres below the ground, and scale with the contrast: 10 % too little contrast gives
-    at least 10 % too much depth. All of the anomaly is put down to the basin, so a light granite
+    at least 10 % too much depth. Broad anomalies are all put down to the basin, so a light granite
     or salt reads as deep basement."""
 
 _ENSEMBLE_SIZE = 32
@@ -46,9 +52,19 @@ def setting_parameters() -> list[p.Definition]:
     """The expert settings of every basement inversion."""
     error_tip = "One standard deviation; stations with a large error count for less."
     blocky_tip = "Total variation instead of smoothness: for faulted basins with no mapped faults."
-    noise_tip = "The RMS misfit to stop at. If not set, it is estimated from the data's scatter."
+    noise_tip = (
+        "The scatter from one reading to the next; the data are fitted no closer than it allows. "
+        "If not set, it is estimated."
+    )
     return p.advanced(
         p.optional_number("NOISE", "Noise (mGal)", noise_tip),
+        p.optional_number(
+            "GEOLOGICAL_NOISE",
+            "Geological noise (mGal)",
+            "One standard deviation of the short, correlated anomalies that are not the basin's. "
+            "If not set, it is estimated; 0 puts them all down to the basin.",
+            minimum=0,
+        ),
         p.field("ERROR_FIELD", "Station error field (mGal)", error_tip, "STATIONS", optional=True),
         p.optional_number(
             "CELL_SIZE",
@@ -58,8 +74,8 @@ def setting_parameters() -> list[p.Definition]:
         p.optional_number(
             "SMOOTHING",
             "Smoothing length (m)",
-            "Relief with a wavelength under about six times this is suppressed. If not set, it is "
-            "shortened until the data are fitted to their noise.",
+            "Relief with a wavelength under about six times this is suppressed. If not set, the "
+            "relief is as rough as the data make likely.",
         ),
         p.flag("BLOCKY", "Blocky basement", blocky_tip),
         p.optional_number(
@@ -76,7 +92,7 @@ def setting_parameters() -> list[p.Definition]:
         p.integer(
             "ENSEMBLE",
             "Ensemble size for the uncertainty",
-            "More inversions give a steadier uncertainty, and take longer.",
+            "More random draws give a steadier uncertainty, and take longer.",
             default=_ENSEMBLE_SIZE,
             minimum=2,
             maximum=1000,
@@ -133,6 +149,10 @@ def read_options(run: Run, method: str, *, uncertainty: bool) -> BasementOptions
         ensemble=run.integer("ENSEMBLE") * uncertainty,
         contrast_error=run.number("CONTRAST_ERROR") / 100,
         regional_error=run.number("REGIONAL_ERROR"),
+        geological_noise=run.optional_number("GEOLOGICAL_NOISE"),
+        fit_offset=run.flag("FIT_OFFSET"),
+        mean_depth=run.optional_number("MEAN_DEPTH"),
+        **read_survey_height(run),
     )
 
 
@@ -152,8 +172,8 @@ def map_inputs() -> list[p.Definition]:
 
 def map_outputs(*more: Any) -> list[p.Definition]:
     sigma_tip = (
-        "One standard deviation (m). It takes the contrast as exact, unless that is fitted to "
-        "wells or given an uncertainty in the advanced parameters."
+        "One standard deviation (m), with the relief that is too fine to resolve. It takes the "
+        "contrast as exact, unless wells or the advanced parameters say otherwise."
     )
     rasters = [
         ("PREDICTED", "Predicted anomaly", "The basin's field plus any regional field (mGal)."),

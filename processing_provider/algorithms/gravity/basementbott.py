@@ -14,7 +14,7 @@ class BasementBott(Algorithm):
     or stations, and a density contrast. Start here: it is the fastest method.
 
     It deepens each cell by the slab that would explain what is left of the anomaly, computes the
-    whole basin's gravity, and repeats until the data are fitted to their noise.
+    whole basin's gravity, and repeats until the depths settle.
 
     {GEOLOGY_HELP}"""
 

@@ -11,7 +11,7 @@ from ....core.spatial.stations import Stations
 from ... import parameters as p
 from ...algorithm import Algorithm, Group
 from ...layers.domain.geology import density_parameters, ground_parameters, read_geology, read_law
-from ...layers.measurements import in_standard_unit, read_field
+from ...layers.measurements import in_standard_unit, read_field, read_survey_height
 from ...layers.raster.input import read_grid
 from ...layers.raster.output import write_grid
 from ...layers.vector.input import PointLayer, read_points
@@ -30,7 +30,8 @@ class BasementForward(Algorithm):
 
     Each cell is a column from the ground down to its depth, in metres. Nodata cells hold no
     sediments, and the basin ends at the raster's edge unless it is told to run on. The raster gives
-    the anomaly on the ground; stations, at any height, get theirs in a point layer."""
+    the anomaly on the ground, or at a survey's height; stations, at any height, get theirs in a
+    point layer."""
 
     def declare(self) -> list[p.Definition]:
         stations_tip = "Points at which to compute the anomaly too, for the point output."
@@ -54,8 +55,9 @@ class BasementForward(Algorithm):
         bounds = (depth.west, depth.south, depth.east, depth.north)
         geology = read_geology(run, frame, bounds, depth.cell_size)
         model: dict[str, Any] = {"geology": geology, "extend": run.flag("EXTEND")}
+        heights = read_survey_height(run)
         with naming(layer.name):
-            field = basement_gravity(depth, law, **model, progress=run.progress)
+            field = basement_gravity(depth, law, **model, **heights, progress=run.progress)
         scale = Scale.spanning(field.values, FIELD, "mGal")
         write_grid(run, "OUTPUT", field, frame, "Basin anomaly", scale, layer.layout, unit="mGal")
         if run.given("STATIONS") != run.wants("STATION_GRAVITY"):
@@ -66,6 +68,7 @@ class BasementForward(Algorithm):
         elif run.given("STATIONS"):
             points = read_points(run, "STATIONS", frame)
             stations, used = _placed(run, points)
+            model |= heights if stations.elevation is None else {}
             gravity, quiet = np.full(used.size, np.nan), run.progress.part(0, 1, quiet=True)
             gravity[used] = basement_gravity_at(depth, law, stations, **model, progress=quiet)
             title, style = "Basin anomaly at the stations", graduated("gravity", scale)

@@ -17,16 +17,16 @@ class BasementGaussNewton(Algorithm):
     TITLE = "Depth to basement (Gauss-Newton)"
     GROUP = Group.BASEMENT
     HELP = f"""Maps the thickness of a sedimentary basin from a residual gravity anomaly, as a grid
-    or stations, and a density contrast. It finds the smoothest basement that fits the data to
-    their noise, by least squares.
+    or stations, and a density contrast. Its steps use the exact effect of each prism, where
+    Bott's use slabs.
 
-    It is slower than Bott's method and more cautious about deep, narrow troughs. For up to 1,700
-    data it can also map how well each cell is resolved.
+    It is a little slower than Bott's method, and better at steep steps. For up to 1,700 data it can
+    also map how well each cell is resolved.
 
     {GEOLOGY_HELP}"""
 
     def declare(self) -> list[p.Definition]:
-        start_tip = "A flat basement to start from. The result hardly depends on it."
+        start_tip = "A flat basement to start from. The result does not depend on it."
         solver_tip = "The SVD suits small problems only; conjugate gradients store no matrix."
         model_tip = "From 1, where the data fix a cell's depth, to 0, where its neighbours do."
         data_tip = "From 1, where a datum alone decides its own prediction, to 0."

@@ -40,7 +40,7 @@ class BasementAlongProfile(Algorithm):
     {GEOLOGY_HELP}"""
 
     def declare(self) -> list[p.Definition]:
-        method_tip = "Gauss-Newton finds the smoothest basement that fits; Bott adds slabs."
+        method_tip = "Gauss-Newton steps by the prisms' exact effect, and Bott by slabs."
         strike_tip = "The basin's whole length across the line, half on each side; else endless."
         points_tip = "A point per datum, with its distance, depth, depth error and fit."
         return [

@@ -25,7 +25,13 @@ from ... import parameters as p
 from ...algorithm import Algorithm, Group
 from ...layers.crs.frame import MetricFrame
 from ...layers.domain.block_model import read_model, require_geotiff, write_model
-from ...layers.measurements import dem_unit, height_unit, read_dem
+from ...layers.measurements import (
+    dem_unit,
+    height_unit,
+    read_dem,
+    read_survey_height,
+    survey_height_parameters,
+)
 from ...layers.raster.layout import RasterLayout
 from ...layers.raster.output import write_grid
 from ...reports.density import write_density_report
@@ -98,6 +104,7 @@ class DensityInversionAlgorithm(Algorithm):
                 layers=run.optional_integer("LAYERS"),
                 padding=run.optional_number("PADDING"),
                 depth_exponent=run.optional_number("DEPTH_WEIGHTING"),
+                **read_survey_height(run),
                 progress=run.progress.part(0, 0.9),
             )
         if isinstance(anomaly.data, Stations):
@@ -123,7 +130,7 @@ def _dem_around(run: Run, anomaly: Anomaly) -> Grid:
 def _data_parameters() -> list[p.Definition]:
     height_tip = "Without a DEM, the ground is interpolated between these heights."
     error_tip = "One standard deviation for each station; poor stations then count less."
-    dem_tip = "The model's layers follow the ground. Data without heights are taken to lie on it."
+    dem_tip = "The model's layers follow the ground, or the sea floor."
     return [
         *anomaly_parameters("A Bouguer or residual anomaly."),
         p.field("HEIGHT_FIELD", "Height field (m)", height_tip, "STATIONS", optional=True),
@@ -131,6 +138,7 @@ def _data_parameters() -> list[p.Definition]:
             p.field("ERROR_FIELD", "Error field (mGal)", error_tip, "STATIONS", optional=True)
         ),
         p.raster("DEM", "Ground elevation, DEM (m)", dem_tip, optional=True),
+        *survey_height_parameters(),
         height_unit(),
         dem_unit(),
         p.size(

@@ -14,7 +14,15 @@ from ....core.gravity.basement.geology import Geology, Wells
 from ... import parameters as p
 from ...run import Run
 from ..crs.frame import MetricFrame
-from ..measurements import dem_unit, height_unit, read_dem, read_field
+from ..measurements import (
+    dem_unit,
+    height_unit,
+    in_standard_unit,
+    read_dem,
+    read_field,
+    survey_height_parameters,
+)
+from ..raster.input import read_grid
 from ..raster.layout import Bounds
 from ..vector.input import Table, read_points
 from ..vector.shapes import read_shapes
@@ -69,11 +77,12 @@ def density_parameters() -> list[p.Definition]:
 
 
 def ground_parameters() -> list[p.Definition]:
-    dem_tip = "The sediments then hang from the real ground, and the stations stand on it."
+    dem_tip = "The sediments then hang from the real ground or sea floor. For the Moho, give none."
     height_tip = "The stations stand at these heights. Without a DEM they also give the ground."
     return [
         p.raster("DEM", "Ground elevation, DEM (m)", dem_tip, optional=True),
         p.field("HEIGHT_FIELD", "Station height field (m)", height_tip, "STATIONS", optional=True),
+        *survey_height_parameters(),
         height_unit(),
         dem_unit(),
     ]
@@ -112,7 +121,27 @@ def geology_parameters() -> list[p.Definition]:
             "Scales the density law and adds a constant to the anomaly until gravity best matches "
             "the wells. It works best with wells both shallow and deep.",
         ),
+        p.flag(
+            "FIT_OFFSET",
+            "Fit an offset only",
+            "Solves for the anomaly's constant level and keeps the contrast. Without wells, the "
+            "basement is taken to be bare where the anomaly is smallest.",
+        ),
+        p.size(
+            "MEAN_DEPTH",
+            "Mean depth of a buried interface (m)",
+            "For a basement or Moho that never crops out. The anomaly's level is then fitted, so "
+            "that the map's mean is this depth; wells may move it.",
+        ),
         *p.advanced(
+            p.field(
+                "WELL_ERROR_FIELD",
+                "Well error field (m)",
+                "One standard deviation, for seismic picks, MT horizons or Euler depths. A point "
+                "that has one is weighed by it, and not held to the tolerance.",
+                "WELLS",
+                optional=True,
+            ),
             p.field(
                 "WELL_REACHED_FIELD",
                 "Well reached basement field (yes/no)",
@@ -126,6 +155,17 @@ def geology_parameters() -> list[p.Definition]:
                 "WELL_TOLERANCE",
                 "Well tolerance (m)",
                 "How far the result may be from a well. If not set, 2 % of each well's depth.",
+            ),
+            p.raster(
+                "TOP",
+                "Base of a known layer above (m below the ground)",
+                "The contrast applies only below it, and the result is nowhere shallower.",
+                optional=True,
+            ),
+            p.optional_number(
+                "TOP_CONTRAST",
+                "Contrast of the layer above (kg/m³)",
+                "Its gravity is stripped from the data. If not set, they are taken as free of it.",
             ),
         ),
     ]
@@ -161,7 +201,11 @@ def read_geology(run: Run, frame: MetricFrame, bounds: Bounds, cell_size: float)
     if run.given("DEM"):
         dem = read_dem(run, frame, bounds, cell_size / 2).grid
     wells = _read_wells(run, frame) if run.given("WELLS") else None
-    return Geology(outcrop, wells, faults, _read_zones(run, frame), dem)
+    top, above = None, run.optional_number("TOP_CONTRAST") or 0.0
+    if run.given("TOP"):
+        layer = read_grid(run, "TOP", frame, bounds=bounds, finest_cell=cell_size / 2)
+        top = in_standard_unit(run, layer, LENGTH).grid
+    return Geology(outcrop, wells, faults, _read_zones(run, frame), dem, top, above)
 
 
 def _read_zones(run: Run, frame: MetricFrame) -> list[tuple[Any, float]]:
@@ -191,8 +235,12 @@ def _read_wells(run: Run, frame: MetricFrame) -> Wells:
     table, flags = points.table, run.text("WELL_REACHED_FIELD")
     tolerances = np.array(np.nan if tolerance is None else tolerance)
     depth, reached = depth[known], np.array(table.texts(flags) if flags else True)
+    error, field = np.array(np.nan), run.text("WELL_ERROR_FIELD")
+    if field:
+        error = read_field(run, table, field, LENGTH, "WELL_UNIT")
     with naming(name):
-        return Wells(points.easting, points.northing, depth, tolerances, reached, _names(table))
+        places = points.easting, points.northing
+        return Wells(*places, depth, tolerances, reached, _names(table), error)
 
 
 def _names(table: Table) -> np.ndarray:

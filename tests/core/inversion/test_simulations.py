@@ -16,7 +16,8 @@ from geoinv.core.em.mt.twod.model_space import model_space, with_boundaries
 from geoinv.core.em.mt.twod.simulation import LineSimulation
 from geoinv.core.em.tem.inversion import decay_misfit
 from geoinv.core.gravity.basement.columns import FlatColumns
-from geoinv.core.gravity.basement.inputs import Inputs, build_problem
+from geoinv.core.gravity.basement.inputs import Inputs
+from geoinv.core.gravity.basement.start import first_estimate
 from geoinv.core.gravity.basement.survey import build_survey
 from geoinv.core.gravity.kernels import PRISM_GRAVITY
 from geoinv.core.inversion.misfit import DataMisfit, Derivative, LinearNuisance
@@ -47,10 +48,10 @@ def basement(data):
     basin = Synthetic(cells=(14, 17), law=core.DensityLaw(-500, 1500, -100))
     survey = build_survey(data(basin), None, None, QUIET)
     inputs = Inputs(survey, 0.1, basin.law, core.Geology(), core.BasementOptions())
-    problem = build_problem(inputs, QUIET.part(0, 0, quiet=True))
+    problem = first_estimate(inputs, QUIET.part(0, 0, quiet=True))[0].problem
     # The inversions' single precision would hide the second-order term.
     exact = FlatColumns(problem.columns.basin, exact=True)
-    problem = replace(problem, columns=exact, forward=exact, factor=1.3)
+    problem = replace(problem, columns=exact, forward=exact)
     return Case(problem, 300 + basin.true_depth(*survey.mesh.centres()).ravel(), 40.0)
 
 

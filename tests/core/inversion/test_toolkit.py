@@ -10,7 +10,6 @@ from scipy import optimize, sparse
 from geoinv.core.base.errors import CancelledError
 from geoinv.core.inversion.data_space import DataSpace
 from geoinv.core.inversion.gauss_newton import (
-    Anderson,
     Backtracking,
     LevenbergMarquardt,
     gauss_newton,
@@ -18,7 +17,7 @@ from geoinv.core.inversion.gauss_newton import (
 from geoinv.core.inversion.history import History
 from geoinv.core.inversion.misfit import DataMisfit, LinearNuisance
 from geoinv.core.inversion.nlcg import nlcg
-from geoinv.core.inversion.objective import Bounds, Objective
+from geoinv.core.inversion.objective import Objective
 from geoinv.core.inversion.regularisation import Regularisation, difference, lp_weights
 from geoinv.core.inversion.simulation import LinearSimulation, StoredJacobian
 from geoinv.core.inversion.steps import Cholesky, ConjugateGradients, SingularValues
@@ -132,16 +131,12 @@ def test_the_promised_misfits_and_the_resolution_are_those_of_the_closed_form(si
     assert cholesky.misfits(weights) == pytest.approx(misfits, rel=1e-3)
     resolution = tikhonov(jacobian, jacobian, 50 * roughness.toarray())
     assert cholesky.resolution == pytest.approx(resolution, abs=1e-8)
-    of_model, of_data = SingularValues(objective, state, 50.0, QUIET).resolution()
-    assert of_model == pytest.approx(resolution.diagonal(), abs=1e-8)
-    assert of_data.sum() == pytest.approx(resolution.trace())
 
 
 @pytest.mark.parametrize("step", STEPS)
-@pytest.mark.parametrize("control", [partial(Backtracking, 1.0), Anderson])
-def test_gauss_newton_finds_the_minimum_that_scipy_finds(step, control):
+def test_gauss_newton_finds_the_minimum_that_scipy_finds(step):
     objective = nonlinear_problem()
-    state = minimum(objective, FixedWeight(30), 30, step=STEPS[step], control=control())[0]
+    state = minimum(objective, FixedWeight(30), 30, step=STEPS[step], control=Backtracking(1.0))[0]
     assert state.model == pytest.approx(scipy_minimum(objective, 30), abs=1e-4)
 
 
@@ -152,14 +147,6 @@ def test_levenberg_marquardt_and_nlcg_find_it_too():
     start = objective.evaluate(np.zeros(40), QUIET)
     found = nlcg(objective, start, 1e4, FixedWeight(30), History(QUIET, 200), max_change=1.0)
     assert objective.value(found, 30) == pytest.approx(objective.value(state, 30), rel=0.01)
-
-
-@pytest.mark.parametrize("step", STEPS)
-def test_a_penalty_on_the_bounds_keeps_the_simulated_model_within_them(step):
-    objective = replace(nonlinear_problem(), bounds=Bounds(-0.5, 5.0, np.full(40, 1e3)))
-    state = minimum(objective, FixedWeight(3), 3, step=STEPS[step], control=Anderson())[0]
-    assert state.clipped.min() == -0.5 and not state.free.all()
-    assert state.clipped == pytest.approx(scipy_minimum(objective, 3, (-0.5, 5)), abs=0.02)
 
 
 def test_occams_rule_ends_on_the_target_with_the_minimum_for_its_weight():

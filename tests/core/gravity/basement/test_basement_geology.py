@@ -116,6 +116,15 @@ def test_wells_on_the_rim_cannot_fix_the_contrast_and_say_so(method):
         invert(grid, -400, method, Geology(wells=Wells(x, y, 0)), fit_contrast=True)
 
 
+@pytest.mark.parametrize("fit", [False, True])
+def test_wells_in_feet_are_named_whether_or_not_the_contrast_is_fitted(fit):
+    basin, progress = USUAL.but(cells=(24, 24), depth=700.0), Recorder()
+    wells = drill(basin)
+    geology = Geology(wells=Wells(wells.easting, wells.northing, wells.depth / 0.3048))
+    invert(basin.grid(0.01), -400, geology=geology, fit_contrast=fit, progress=progress)
+    assert any("in feet" in warning for warning in progress.warnings)
+
+
 def test_short_wells_are_only_least_depths():
     x, y = USUAL.place([0.42, 0.2], [0.45, 0.7])
     wells, grid = Wells(x, y, [500, 400], reached=False), USUAL.grid(0.01)
@@ -136,7 +145,7 @@ def test_leave_one_out_matches_runs_without_each_well_and_finds_a_bad_one(method
     settings = {"fit_contrast": True, "leave_one_out": True, "progress": progress}
     fit = invert(grid, -500, method, Geology(wells=wells), **settings).wells
     assert np.abs(fit.omitted_depth - wells.depth).argmax() == 2
-    assert any("disagree" in warning for warning in progress.warnings)
+    assert any("than the rest do: '3'" in warning for warning in progress.warnings)
     others = Geology(wells=wells.select(np.arange(5) != 2))
     without = invert(grid, -500, method, others, fit_contrast=True).depth
     expected = without.sample(wells.easting, wells.northing)[2]
@@ -227,7 +236,7 @@ def test_outcrop_that_covers_all_or_nothing():
 @pytest.mark.parametrize("unknown", ["contrast and level", "noise only"])
 def test_two_sigma_holds_the_truth(unknown, kind, method, record_property):
     """The truth's contrast and level are spread as stated, or are exact, as by default."""
-    exact, held = unknown == "noise only", []
+    exact, held, errors, sigmas = unknown == "noise only", [], [], []
     basin = USUAL.but(cells=(24, 24))
     settings = {} if exact else {"contrast_error": 0.1, "regional_error": 0.2}
     # Six evenly spread draws of a normal distribution, paired without correlation.
@@ -240,10 +249,13 @@ def test_two_sigma_holds_the_truth(unknown, kind, method, record_property):
         data = data.with_values(data.values + 0.2 * level)
         model = invert(data, -400, method, ensemble=16, seed=seed, **settings)
         truth = basin.true_depth(*model.depth.centres())
-        within = np.abs(model.depth.values - truth) <= 2 * model.uncertainty.values
-        held.append(within[(truth > 0.05 * basin.depth) & model.depth.valid].mean())
+        cells = (truth > 0.05 * basin.depth) & model.depth.valid
+        errors.append(np.abs(model.depth.values - truth)[cells])
+        sigmas.append(model.uncertainty.values[cells])
+        held.append(np.mean(errors[-1] <= 2 * sigmas[-1]))
     record_property("held", np.mean(held))
-    assert 0.85 <= np.mean(held) <= 0.99
+    assert np.mean(held) >= 0.88
+    assert 2 * rms(np.concatenate(sigmas)) < 3.5 * rms(np.concatenate(errors))
 
 
 def test_the_uncertainty_says_what_it_takes_as_exact_and_widens_if_wells_disagree():
@@ -265,8 +277,9 @@ class Pickling(ThreadPoolExecutor):
         return super().submit(function, task)
 
 
-def test_the_ensemble_is_seeded_runs_on_any_executor_and_is_pinched_by_the_geology():
-    basin = Synthetic(bowl, cells=(24, 24))
+@pytest.mark.parametrize("cells", [20, 24], ids=["stored", "matrix-free"])
+def test_the_ensemble_is_seeded_runs_on_any_executor_and_is_pinched_by_the_geology(cells):
+    basin = Synthetic(bowl, cells=(cells, cells))
     wells, grid = drill(basin), basin.grid(0.01)
     geology = Geology([basin.outside(0.37)], wells, dem=hills(basin.mesh(), 50))
     settings = {"ensemble": 6, "leave_one_out": True, "fit_contrast": True, "geology": geology}
@@ -277,4 +290,4 @@ def test_the_ensemble_is_seeded_runs_on_any_executor_and_is_pinched_by_the_geolo
     assert (first.wells.omitted_depth == second.wells.omitted_depth).all()
     assert first.uncertainty.values[0, 0] == 0
     at_wells = first.uncertainty.sample(wells.easting, wells.northing, order=0)
-    assert (0.49 * wells.tolerance < at_wells).all() and (at_wells <= wells.tolerance).all()
+    assert (0.49 * wells.tolerance < at_wells).all() and (at_wells < 0.02 * basin.depth).all()

@@ -3,6 +3,7 @@ import csv
 import numpy as np
 import pytest
 from pyproj import Transformer
+from scipy.spatial import KDTree
 from shapely.geometry import LineString, Polygon, box
 
 from geoinv.core.gravity.basement.density_law import DensityLaw
@@ -12,6 +13,7 @@ from geoinv.core.gravity.basement.inputs import BasementOptions
 from geoinv.core.gravity.basement.inversion import invert_basement
 from geoinv.core.gravity.basement.profile import invert_basement_profile
 from geoinv.core.inversion.statistics import rms
+from geoinv.core.spatial.grid import Grid
 from geoinv.core.spatial.profile import Profile
 from geoinv.core.spatial.stations import Stations
 from support.basins import Synthetic, bowl, hills, prism_sum
@@ -329,6 +331,126 @@ def test_a_profile_across_a_grid(tmp_path):
     assert 0.03 < points["depth_error"].max() / basin.depth < 0.2
     assert cells["density"] == pytest.approx(-400)
     assert cells["thickness"].max() == pytest.approx(outcome["MAX_DEPTH"], rel=0.02)
+
+
+@both
+def test_a_ships_grid_over_a_sloping_sea_floor(algorithm, job, tmp_path):
+    floor = BASIN.mesh().with_values(-1000 - 1500 * BASIN.shares(*BASIN.mesh().centres())[0])
+    marine = {"DEM": save_grid(tmp_path / "floor.tif", floor), "CONTRAST": -400}
+    depth = save_grid(tmp_path / "truth.tif", BASIN.truth())
+    ship = {"OBSERVATION_ELEVATION": 0, "OUTPUT": tmp_path / "ship.tif", "EXTEND": True}
+    assert not run("basementforward", DEPTH=depth, **marine, **ship).warnings
+    job |= {**marine, "GRID": ship["OUTPUT"]}
+    assert "OBSERVATION_ELEVATION to 0" in run(algorithm, **job).warnings[0]
+    assert error(job["OUTPUT"]) > 0.05
+    assert not run(algorithm, **job, OBSERVATION_ELEVATION=0).warnings
+    assert error(job["OUTPUT"]) < 0.012
+
+
+@both
+@pytest.mark.parametrize("tie", ["picks", "mean depth"])
+def test_a_buried_interface_under_a_known_layer(algorithm, tie, job, tmp_path):
+    top = BASIN.but(shape=lambda x, y: 0.1 + 0.1 * np.clip(y, 0, 1) + 0 * x)
+    base = BASIN.but(shape=lambda x, y: 0.5 + 0.5 * BASIN.shape(x, y))
+    grid = base.grid(0.002)
+    grid = grid.with_values(grid.values + top.grid().values - 60)
+    x, y = BASIN.place(*np.random.default_rng(0).uniform(0.1, 0.9, (2, 12)))
+    feet = {"z": base.true_depth(x, y) / FOOT + np.resize([90, -90], 12), "sd": np.full(12, 100)}
+    ties = {
+        "picks": {
+            "WELLS": save_points(tmp_path / "picks.gpkg", x, y, **feet),
+            "WELL_FIELD": "z",
+            "WELL_ERROR_FIELD": "sd",
+            "WELL_UNIT": 2,
+            "FIT_OFFSET": True,
+        },
+        "mean depth": {"MEAN_DEPTH": base.truth().values.mean()},
+    }
+    job |= {"GRID": save_grid(tmp_path / "g.tif", grid), "REGIONAL": tmp_path / "r.tif"}
+    layer = {"TOP": save_grid(tmp_path / "top.tif", top.truth()), "TOP_CONTRAST": -800}
+    outcome = run(algorithm, **job, **layer, **ties[tie], GEOLOGICAL_NOISE=0.02)
+    assert error(job["OUTPUT"], base) < 0.01
+    assert load_raster(job["REGIONAL"]).values == pytest.approx(-60, abs=0.3)
+    assert "geological noise of 0.02 mGal" in outcome.log and not outcome.warnings
+
+
+@pytest.fixture
+def bern(reference_data):
+    """Stations (x, y, height, residual) and drillings (x, y, depth below the line's ground)."""
+    folder = reference_data / "gravity/bern"
+    lines = (folder / "initial_input_bern1.txt").read_text(encoding="utf-8").splitlines()
+    first, second = (i + 1 for i, line in enumerate(lines) if line.startswith(("#MP", "#Nb")))
+    stations, wells = np.loadtxt(lines[first:][:40]), np.loadtxt(lines[second:][:31])
+    ground = np.loadtxt(folder / "DEM_bern1_PRISM.txt")
+    nearest = KDTree(ground[:, 1:3]).query(wells[:, 1:3])[1]
+    return stations[:, [1, 2, 3, 6]].T, (*wells[:, 1:3].T, ground[nearest, 3] - wells[:, 3])
+
+
+@pytest.mark.parametrize("algorithm", ["basementbott", "basementgaussnewton", "basementprofile"])
+def test_a_third_of_berns_drillings_predict_the_rest(algorithm, bern, tmp_path, record_property):
+    (x, y, _, gravity), wells = bern
+    stations, held = save_points(tmp_path / "s.gpkg", x, y, "EPSG:2056", g=gravity), []
+    files = {"OUTPUT": tmp_path / "d.tif", "UNCERTAINTY": tmp_path / "u.tif"}
+    files = {"OUTPUT": tmp_path / "d.gpkg"} if algorithm == "basementprofile" else files
+    for third in range(3):
+        given = np.arange(31) % 3 == third
+        (*used, depth), (*others, truth) = ([c[which] for c in wells] for which in (given, ~given))
+        outcome = run(
+            algorithm,
+            STATIONS=stations,
+            FIELD="g",
+            CONTRAST=-300,
+            WELLS=save_points(tmp_path / f"w{third}.gpkg", *used, "EPSG:2056", z=depth),
+            WELL_FIELD="z",
+            FIT_CONTRAST=True,
+            **files,
+        )
+        assert "do not trust" not in outcome.log and "wells agree" in outcome.log
+        if algorithm == "basementprofile":
+            points = load_features(files["OUTPUT"])
+            places = np.array([point.coords[0] for point in points["geometry"]])
+            along = (np.transpose(others) - places[0]) @ (places[-1] - places[0])
+            known = (places - places[0]) @ (places[-1] - places[0])
+            found, sigma = (np.interp(along, known, points[k]) for k in ("depth", "depth_error"))
+        else:
+            rasters = [load_raster(path) for path in files.values()]
+            mapped = np.isfinite(rasters[0].values)
+            centres = np.transpose([each[mapped] for each in rasters[0].centres()])
+            cells = KDTree(centres).query(np.transpose(others))[1]
+            found, sigma = (each.values[mapped][cells] for each in rasters)
+        held.append(np.mean(np.abs(found - truth) <= 2 * sigma))
+    record_property("held", held)
+    assert np.mean(held) >= 0.8
+
+
+def test_the_moho_under_the_pelotas_basin(reference_data, tmp_path, record_property):
+    """The sea is stripped as a known layer. The sediments stay in the data, as geological noise."""
+    gravity, floor, moho = (
+        np.loadtxt(reference_data / f"gravity/pelotas/{name}.txt")
+        for name in (
+            "pelotas-profile-gz",
+            "etopo1-pelotas",
+            "pelotas-profile-interpreted-moho-surface",
+        )
+    )
+    x = np.linspace(3e5, 683e3, gravity.size)
+    sea = Grid.from_centres(x, [3.69e6, 3.7e6, 3.71e6], np.tile(-floor, (3, 1)))
+    outcome = run(
+        "basementprofile",
+        STATIONS=save_points(tmp_path / "s.gpkg", x, 3.7e6 + 0 * x, g=gravity),
+        FIELD="g",
+        CONTRAST=-370,
+        TOP=save_grid(tmp_path / "sea.tif", sea),
+        TOP_CONTRAST=1030 - 3240,
+        MEAN_DEPTH=moho.mean(),
+        OUTPUT=tmp_path / "moho.gpkg",
+    )
+    found = load_features(tmp_path / "moho.gpkg")
+    misses = found["depth"] - moho
+    held = np.mean(np.abs(misses) <= 2 * found["depth_error"])
+    record_property("error", (rms(misses), held, outcome["RMS"]))
+    assert found["depth"].mean() == pytest.approx(moho.mean(), rel=0.01)
+    assert rms(misses) < 0.7 * moho.std()
 
 
 def test_san_jacinto(reference_data, tmp_path, record_property):
