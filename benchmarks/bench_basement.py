@@ -16,11 +16,11 @@ def basin(cells: int) -> Synthetic:
     return Synthetic(depth=3000.0, size=32_000.0, cells=(cells, cells))
 
 
-def inversion(cells: int, method: str, finer: int = 1):
+def inversion(cells: int, method: str, finer: int = 1, ensemble: int = 0):
     """Data from the inversion's own mesh (`finer` = 1) serve only for timing."""
     truth = basin(cells)
     grid = truth.grid(0.01, finer=finer)
-    return lambda: truth.error(invert(grid, truth.law, method).depth)
+    return lambda: truth.error(invert(grid, truth.law, method, ensemble=ensemble).depth)
 
 
 def terrain():
@@ -44,10 +44,13 @@ def harmonica_pass():
 
 def rows():
     peer = measure(harmonica_pass)
-    for method, least in (("bott", 20), ("gauss-newton", 10)):
-        ours = measure(inversion, 128, method, repeats=3)
+    for method, least in (("bott", 100), ("gauss-newton", 50)):
+        ours = measure(inversion, 128, method, repeats=5)
         case = f"Whole {NAMES[method]} inversion, 128 × 128, against one forward pass"
         yield speed_row(case, ours.seconds, "Harmonica", peer.seconds, least)
+        ratio = measure(inversion, 128, method, 1, 32, repeats=2).seconds / ours.seconds - 1
+        case, measured = "Its uncertainty, from 32 draws", f"{ratio:.1f} times the inversion"
+        yield Row(case, measured, "at most 20 times", ratio <= 20)
     ours, case = measure(terrain, repeats=3), "Forward model under 800 m of relief, 128 × 128"
     yield speed_row(case, ours.seconds, "Harmonica", peer.seconds, 30)
     miss = np.abs(ours.result.ravel() - peer.result).max() / np.abs(peer.result).max()
