@@ -21,7 +21,7 @@ from geoinv.processing_provider.layers.crs.frame import MetricFrame
 from geoinv.processing_provider.layers.domain.block_model import write_model
 from geoinv.processing_provider.layers.raster.layout import RasterLayout
 from geoinv.processing_provider.parameters import raster_output
-from support.blocks import SOUTH, WEST, grid_survey, station_survey
+from support.blocks import SOUTH, WEST, bodies_gravity, contains, grid_survey, noisy, peak, station_survey
 from support.files import (
     UTM,
     load_features,
@@ -321,3 +321,31 @@ def test_patua_inverts_with_defaults(reference_data, tmp_path):
     contrast = load_raster(outcome["OUTPUT"]).bands
     assert not outcome.warnings and outcome["RMS"] < 0.2 * gravity.std()
     assert 100 < np.abs(contrast).max() < 800
+
+
+def test_a_ships_survey_is_inverted_from_the_sea_surface(tmp_path):
+    water = 150
+    anomaly = bodies_gravity([BLOCK], *GRID.centres(), elevation=water)
+    floor = Grid.blank((100, 100), WEST - 800, SOUTH + 3200, 40, 40)
+    inputs = {
+        "GRID": save_grid(tmp_path / "g.tif", GRID.with_values(noisy(anomaly, 0.01))),
+        "DEM": save_grid(tmp_path / "floor.tif", floor.with_values(np.full(floor.shape, -water))),
+        "LAYERS": 12,
+        "MAX_DEPTH": 1200,
+    }
+
+    def invert(name, **height):
+        outcome = run("densityinversion", **inputs, **height, OUTPUT=tmp_path / f"{name}.tif")
+        return outcome, read_block_model(outcome["OUTPUT"])[0]
+
+    level, model = invert("level", OBSERVATION_ELEVATION=0)
+    assert contains(BLOCK, peak(model))
+    assert not any("below sea level" in each for each in level.warnings)
+    # QGIS by itself would read this number as 0.
+    draped = invert("draped", CLEARANCE=np.float32(water))[1]
+    assert np.allclose(draped.density, model.density, atol=1e-3, equal_nan=True)
+    unsaid, on_floor = invert("unsaid")
+    assert any("below sea level" in each for each in unsaid.warnings)
+    assert peak(on_floor)[2] > peak(model)[2] + water / 2
+    both = {"OBSERVATION_ELEVATION": 0, "CLEARANCE": water, "OUTPUT": tmp_path / "both.tif"}
+    assert "not both" in refusal("densityinversion", **inputs, **both)
