@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg
 
 from ..base import Progress
@@ -43,10 +44,6 @@ class LogNormal(NamedTuple):
     deviation: float
     lower: float
     upper: float
-
-    def cost(self, values: FloatArray) -> FloatArray:
-        """Minus the logarithm of the density, but for a constant."""
-        return np.asarray((np.log(values / self.median) / self.deviation) ** 2 / 2)
 
     @classmethod
     def fixed(cls, value: float) -> LogNormal:
@@ -99,11 +96,11 @@ def log_derivative(function: Callable[[FloatArray], FloatArray], at: FloatArray)
 
 def most_likely(
     score: Callable[[FloatArray], Score],
-    start: Sequence[float],
+    starts: ArrayLike,
     priors: Sequence[LogNormal],
     progress: Progress,
 ) -> FloatArray:
-    """The parameters at the mode of their posterior."""
+    """The parameters at the best mode of their posterior, from one start or from each row."""
     median, deviation, lower, upper = np.array(priors, float).T
     centre, lower, upper = np.log([median, lower, upper])
 
@@ -117,9 +114,19 @@ def most_likely(
             information + np.diag(deviation**-2),
         )
 
-    point = np.clip(np.log(np.maximum(start, 1e-300)), lower, upper)
+    points = np.clip(np.log(np.maximum(np.atleast_2d(starts), 1e-300)), lower, upper)
     if (lower == upper).all():
-        return np.exp(point)
+        return np.exp(points[0])
+    modes = [_descend(posterior, point, lower, upper) for point in points]
+    return np.exp(min(modes, key=lambda mode: mode[0])[1])
+
+
+def _descend(
+    posterior: Callable[[FloatArray], Score],
+    point: FloatArray,
+    lower: FloatArray,
+    upper: FloatArray,
+) -> tuple[float, FloatArray]:
     best = posterior(point)
     for _ in range(_MAX_STEPS):
         step = _bounded_step(best, lower - point, upper - point)
@@ -132,7 +139,7 @@ def most_likely(
         else:
             break
         point, best = point + step, trial
-    return np.exp(point)
+    return best.value, point
 
 
 def _bounded_step(score: Score, lower: FloatArray, upper: FloatArray) -> FloatArray:

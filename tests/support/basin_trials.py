@@ -15,6 +15,7 @@ from geoinv.core.gravity.basement.density_law import DensityLaw
 from geoinv.core.gravity.basement.forward import basement_gravity
 from geoinv.core.gravity.basement.geology import Wells
 from geoinv.core.spatial.grid import Grid
+from geoinv.core.spatial.profile import Profile
 from geoinv.core.spatial.stations import Stations
 
 SHAPES = ("smooth", "faulted", "rough", "buried")
@@ -46,15 +47,17 @@ class Trial:
 
 
 @cache
-def trial(seed):
+def trial(seed, covered=False):
+    """A `covered` one has relief all over the map at a known level, and no bare ground."""
     random, family = np.random.default_rng(seed), FAMILIES[seed % len(FAMILIES)]
+    family = ("covered", *family[1:]) if covered else family
     shape, layout, noise = family
     rows, columns = random.integers(36, 65), random.integers(48, 81)
     cell = float(random.choice([50, 200, 400, 500, 1000]))
     fine = Grid.blank((_FINER * rows, _FINER * columns), 4e5, 38e5, cell / _FINER, cell / _FINER)
     x, y = np.meshgrid(*((np.arange(n) + 0.5) / n - 0.5 for n in fine.shape[::-1]))
-    relief = {"smooth": _lobes, "faulted": _graben, "rough": _rough, "buried": _buried}[shape]
-    depth = relief(x, y, random)
+    reliefs = dict(zip(SHAPES, (_lobes, _graben, _rough, _buried)), covered=_covered)
+    depth = reliefs[shape](x, y, random)
     deepest = min(random.uniform(0.04, 0.14) * columns * cell, 5000)
     truth = fine.with_values(depth * deepest / depth.max())
     contrast = random.uniform(-550, -300)
@@ -141,6 +144,14 @@ def _buried(x, y, random):
     return relief - relief.min() + random.uniform(0.3, 0.9)
 
 
+def _covered(x, y, random):
+    relief = _fractal(x.shape, random)
+    if random.random() < 0.5:
+        width = _FINER * random.uniform(2.5, 7)
+        relief = ndimage.gaussian_filter(random.normal(size=x.shape), width, mode="wrap")
+    return (relief - relief.min()) / np.ptp(relief) + random.uniform(0.1, 0.9)
+
+
 def _clutter(mesh, random):
     """Of unit deviation: smoothed white noise, or the field of small bodies near the surface."""
     width, white = _FINER * random.uniform(1, 3), random.normal(size=mesh.shape)
@@ -162,3 +173,24 @@ def _roads(random):
             across = np.clip(place + bend + random.uniform(-0.1, 0.1) * (along - 0.5), 0.01, 0.99)
             roads.append(np.roll([along, across], axis, axis=0))
     return np.hstack(roads)
+
+
+def profile_trial(seed):
+    """The deepest row of a trial's basin, as a 2D one with no wells.
+
+    Correlated noise is longer than on a map, as it holds all that lies beside the line too.
+    """
+    case, random = trial(seed), np.random.default_rng([seed, 1])
+    depth, cell = case.truth.values[case.truth.values.max(axis=1).argmax()], case.truth.cell_width
+    law = DensityLaw(-500, 0.8 * depth.max(), -80) if random.random() < 0.5 else DensityLaw(-400)
+    endless = Grid(np.tile(depth, (3, 1)), 0, 1.5e8, cell, 1e8)
+    field = basement_gravity(endless, law, extend=True).values[1]
+    noise = random.uniform(0.002, 0.01) * random.normal(size=depth.size)
+    if case.family[2] == "correlated":
+        width = random.uniform(0.015, 0.07) * depth.size
+        clutter = ndimage.gaussian_filter1d(random.normal(size=depth.size), width, mode="wrap")
+        noise = noise / 3 + random.uniform(0.015, 0.04) * clutter / np.sqrt(np.mean(clutter**2))
+    points = np.s_[1::_FINER]
+    values = (field + np.ptp(field) * noise)[points]
+    profile = Profile.along_x(endless.easting[points], values)
+    return Trial(("profile", "line", case.family[2]), endless, profile, law, None)

@@ -1,6 +1,6 @@
 """How large and how rough the relief and the noise are, and what is believed of that beforehand.
 
-The figures that are called calibrated are set by benchmarks/bench_basins.py.
+The figures that are called calibrated are set by benchmarks/bench_basin_defaults.py.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from .links import gaussian
 # Radians per map width. Most surveys fix the relief's size here, whatever its exponent.
 _REFERENCE_WAVENUMBER = 25.0
 # That of steps, and of rugged land. The main relief's is calibrated.
-_RUGGED_EXPONENT, _EXPONENT = 3.0, LogNormal(4.5, 0.17, 3.3, 8.0)
+_RUGGED_EXPONENT, _EXPONENT = 3.0, LogNormal(4.5, 0.25, 3.3, 8.0)
 # Calibrated: the size of each relief against the data's deviation as a slab, and its spread.
 _RELIEF, _RELIEF_DEVIATION, _RUGGED, _RUGGED_DEVIATION = 0.1, 0.8, 0.03, 1.3
 # Per e-fold at the reference. A linear model would explain any anomaly by relief that is steep
@@ -27,8 +27,10 @@ _MAX_SLOPE = 0.25
 # Of the data's range: no forward model on cells is truer than this.
 MIN_NOISE = 0.002
 # Gravity alone would as soon take the whole basin for geology. So that is bounded in size, against
-# the data's deviation, and in length, against the map. The median and the length are calibrated.
-_USUAL_GEOLOGICAL, MAX_GEOLOGICAL, _MAX_GEOLOGICAL_LENGTH = 0.02, 0.25, 0.06
+# the data's deviation. The median is calibrated.
+_USUAL_GEOLOGICAL, MAX_GEOLOGICAL = 0.02, 0.25
+# Calibrated: its bound in length, as a fraction of the map or the profile, or in cells if larger.
+_MAP_LENGTH, _PROFILE_LENGTH, _CELLS_LENGTH = 0.04, 0.06, 2.5
 _GAUSSIANS = 3
 # Calibrated: the white noise that the steps allow for, as a fraction of the geological.
 _MIN_WHITE = 0.4
@@ -113,7 +115,7 @@ class Covariances(NamedTuple):
         return np.sqrt((knee + wavenumber**2) / (knee + reference**2))
 
 
-GEOLOGICAL = Covariances._fields.index("geological")
+WHITE, GEOLOGICAL = map(Covariances._fields.index, ("white", "geological"))
 
 
 def overall_misfit(chi_squared: float, normalised: FloatArray) -> float:
@@ -145,10 +147,11 @@ def hyperpriors(
     width, cell = extent(mesh), cell_size(mesh)
     span = float(np.ptp(np.percentile(anomaly, [0.1, 99.9]))) or 1e-6
     deviation = max(float(anomaly.std()), 0.05 * span)
-    thickness, longest = (
+    thickness, fraction = (
         deviation / abs(slab),
-        max(_MAX_GEOLOGICAL_LENGTH * width, min(3 * cell, width / 10)),
+        _MAP_LENGTH if mesh.shape[0] > 1 else _PROFILE_LENGTH,
     )
+    longest = max(fraction * width, min(_CELLS_LENGTH * cell, width / 10))
     steepest = max(_MAX_SLOPE * width / _REFERENCE_WAVENUMBER, 1e-3 * thickness)
     clutter = LogNormal(
         _USUAL_GEOLOGICAL * deviation, 1.1, 1e-3 * deviation, MAX_GEOLOGICAL * deviation

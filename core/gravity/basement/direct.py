@@ -216,8 +216,7 @@ class Posterior:
         prior = LogNormal(_WELL_RELIEF * depth, 2.0, 1e-4 * depth, depth)
         # Wells may as well agree by chance as show either kind of relief.
         starts = prior.median * np.array([[1, 1], [30, 1], [1, 30]])
-        found = [most_likely(score, start, [prior, prior], progress) for start in starts]
-        self.broad, self.nugget = min(found, key=lambda x: score(x).value + prior.cost(x).sum())
+        self.broad, self.nugget = most_likely(score, starts, [prior, prior], progress)
 
     def _binding(self) -> BoolArray:
         """The minimum depths that the surface would not meet of itself."""

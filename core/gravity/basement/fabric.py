@@ -1,7 +1,7 @@
 """Where the relief is large, where it is sharp, and which way it runs, from the last estimate.
 
 No one covariance suits bare ground, a smooth floor and a fault. All the figures here are calibrated
-by benchmarks/bench_basins.py, and the lengths are fractions of the map.
+by benchmarks/bench_basin_defaults.py, and the lengths are fractions of the map.
 """
 
 from __future__ import annotations

@@ -20,7 +20,7 @@ from ...base.arrays import FloatArray
 from ...inversion.likelihood import Gaussian, LogNormal, Score, log_derivative, most_likely
 from ...inversion.statistics import rms
 from ...potential.kriging import correlation
-from .covariances import BROAD_LENGTH, Covariances, extent
+from .covariances import BROAD_LENGTH, GEOLOGICAL, Covariances, extent
 from .fabric import Fabric
 from .links import dct, gaussian, idct
 from .problem import Estimate
@@ -183,7 +183,11 @@ class Linearised:
             components = [*bands, *geological, white, longer]
             return Gaussian.of(total, data[: self.count]).score(components).chained(chain)
 
-        found = most_likely(score, self.start.covariances, priors, progress)
+        starts = [self.start.covariances]
+        if self.start.covariances.geological >= priors[GEOLOGICAL].upper:
+            # From so much, long geology and rugged relief may stand in for short geology.
+            starts.append(Covariances(*(each.median for each in priors)))
+        found = most_likely(score, starts, priors, progress)
         self.gain = gains(found)[band]
         self.modes *= np.sqrt(self.gain)
         self.gram = np.tensordot(gains(found), grams, 1)

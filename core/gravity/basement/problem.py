@@ -31,8 +31,8 @@ from .terrain import TerrainColumns
 
 # Data of the wrong sign count up to this many times the noise, or this fraction of the peak.
 _WRONG_SIGN_NOISES, _WRONG_SIGN_PEAK = 3.0, 0.2
-# The geological noise is at least this fraction of the one that those data suggest.
-_WRONG_SIGN_EVIDENCE = 0.6
+# Calibrated: the geological noise is at least this fraction of the misfit beyond the white noise.
+_MISFIT_EVIDENCE = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +73,7 @@ class Problem:
     columns, forward: for the Jacobian and the field; they differ only under uneven ground.
     base: the surface (m) that the relief is measured from.
     above, known: the fields (mGal) of the layer over the top, with the law's contrast and its own.
+    first_noise: the white noise (mGal) that the data's scatter alone suggests.
     """
 
     survey: Survey
@@ -89,6 +90,7 @@ class Problem:
     fit_level: bool
     fit_contrast: bool
     hyperpriors: list[LogNormal]
+    first_noise: float
 
     @property
     def basin(self) -> Basin:
@@ -192,24 +194,32 @@ class Estimate:
         return self.misfit - self.wrong_sign
 
     def hyperpriors(self, *, fitted: bool) -> list[LogNormal]:
-        """The problem's, with at least the geological noise that the data plainly show.
-
-        That is in those of the wrong sign, and once they are `fitted` in what is left of them.
-        """
-        priors = list(self.problem.hyperpriors)
-        signed = np.sign(self.slab) * (self.anomaly - self.wrong_sign)
-        wrong, prior, weights = signed < 0, priors[GEOLOGICAL], self.problem.survey.weights
-        scatter = 1.5 * self.white**2
-        # They are half of a normal distribution, if they are many.
-        excess = weights[wrong] @ (signed**2 - scatter)[wrong]
-        variance = max(excess / (weights[wrong].sum() + 0.03 * weights.size + 2), 0)
-        if fitted:
-            free = self.problem.survey.sampler @ (self.surface <= self.problem.upper) > 0.99
-            left = np.mean(weights * free * (self.residual**2 - scatter))
-            variance = max(variance, left)
-        least = float(np.clip(_WRONG_SIGN_EVIDENCE * math.sqrt(variance), prior.lower, prior.upper))
+        """The problem's, with the `least_geology` as a bound."""
+        priors, least = list(self.problem.hyperpriors), self.least_geology(fitted=fitted)
+        prior = priors[GEOLOGICAL]
         priors[GEOLOGICAL] = prior._replace(median=max(prior.median, least), lower=least)
         return priors
+
+    def least_geology(self, *, fitted: bool) -> float:
+        """The geological noise (mGal) that the data plainly show.
+
+        That is in those of the wrong sign, and once they are `fitted` in what is left of them. Bare
+        ground then shows the noise alone, without the tail of the basin's field.
+        """
+        problem, sign = self.problem, np.sign(self.slab)
+        sampler, weights = problem.survey.sampler, problem.survey.weights
+        scatter = 1.5 * max(self.covariances.white, problem.first_noise) ** 2 / weights
+        signed, left = sign * (self.anomaly - self.wrong_sign), 0.0
+        if fitted:
+            bare = sampler @ (self.surface <= problem.lower) > 0.5
+            signed = np.where(bare, sign * self.residual, signed)
+            free = sampler @ (self.surface <= problem.upper) > 0.99
+            left = _MISFIT_EVIDENCE**2 * np.mean(weights * free * (self.residual**2 - scatter))
+        # They are half of a normal distribution, if they are many.
+        wrong = weights * (signed < 0)
+        shown = wrong @ (signed**2 - scatter) / (wrong.sum() + 0.03 * weights.size + 2)
+        prior = problem.hyperpriors[GEOLOGICAL]
+        return float(np.clip(math.sqrt(max(shown, left, 0)), prior.lower, prior.upper))
 
     def moved(self, progress: Progress, **changes: Any) -> Estimate:
         """With some of the unknowns changed."""

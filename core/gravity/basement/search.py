@@ -40,11 +40,13 @@ _MAX_ROUNDS, _ADAPTING_ROUNDS = 10, 4
 _DIRECT_STEPS, _ITERATIVE_STEPS = 6, 3
 # The way from the first slabs is not downhill at every step.
 _FIRST_LENIENCY = 20.0
+# A bound on the geological noise that falls to this fraction of itself earns another round.
+_STALE = 0.6
 # The factor by which one round that is stuck may raise the white noise.
 _MAX_RAISE = 4.0
 # Noise along a profile whose length nears its bound is the visible tail of a larger error, such as
-# that of taking all for 2D. At the bound it counts so many times, which suits San Jacinto.
-_NEAR_BOUND, _PROFILE_GEOLOGY = 0.6, 4.0
+# that of taking all for 2D. At the bound it counts so many times, which is calibrated.
+_NEAR_BOUND, _PROFILE_GEOLOGY = 0.6, 3.0
 _MAX_SVD_DATA, _MAX_SVD_ENTRIES = 1700, 1.2e7
 # Beyond these a matrix is stored only if asked for. The transforms serve grids sooner.
 _MAX_STORED_CELLS, _MAX_STORED_STATIONS = 450, 1000
@@ -132,9 +134,10 @@ class Search:
             estimate, misfit = solution.estimate, solution.posterior.misfit
             done = settled(before, estimate) and search.bott == self.bott
             stuck = index > 0 and (now := misfit(estimate)) > max(misfit(before) / 2, GOOD_MISFIT)
-            if (done and not stuck) or self.log.exhausted:
+            stale = index > 0 and fabric is None and _stale(before, estimate)
+            if (done and not stuck and not stale) or self.log.exhausted:
                 break
-            if stuck or index >= _ADAPTING_ROUNDS - 1:
+            if stuck or (index >= _ADAPTING_ROUNDS - 1 and not stale):
                 fabric = solution.fabric
             if stuck:
                 # The linear model promised a fit that no basin gives, so that is noise too.
@@ -242,6 +245,12 @@ class Search:
     ) -> Estimate:
         steps = steps or (_DIRECT_STEPS if isinstance(posterior, Posterior) else _ITERATIVE_STEPS)
         return iterate(estimate, update, steps, posterior.misfit, self.log, self.leniency)
+
+
+def _stale(before: Estimate, after: Estimate) -> bool:
+    """Whether the geological noise was held up by a misfit that has since gone."""
+    held, geological = before.least_geology(fitted=True), after.covariances.geological
+    return geological < 1.01 * held and after.least_geology(fitted=True) < _STALE * held
 
 
 def _loose_picks(solution: Solution) -> Picks:

@@ -71,6 +71,7 @@ def first_estimate(inputs: Inputs, progress: Progress) -> tuple[Estimate, FloatA
         fit_level=fit_level,
         fit_contrast=options.fit_contrast,
         hyperpriors=priors,
+        first_noise=inputs.noise,
     )
     covariances = Covariances(*(each.median for each in priors))
     # Short anomalies fit either as geology or as rugged relief, so start from the cautious side.

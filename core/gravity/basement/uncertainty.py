@@ -23,9 +23,9 @@ from .search import Solution
 _DRAWS = 8
 # Each task takes the matrix with it to an executor, so they are few.
 _DIRECT_TASKS = 4
-# Calibrated by benchmarks/bench_basins.py. Unseen relief is a multiple of that which the spectrum
-# gives at so many radians per depth, up to a multiple of the rest of the uncertainty. Unseen
-# geology is a multiple of the geological noise.
+# Calibrated. Unseen relief is a multiple of that which the spectrum gives at so many radians per
+# depth, up to a multiple of the rest of the uncertainty. Unseen geology is a multiple of the
+# geological noise.
 _UNSEEN_RELIEF, _UNSEEN_WAVENUMBER, _MAX_UNSEEN, _UNSEEN_GEOLOGY = 40.0, 14.0, 1.3, 1.2
 
 

@@ -18,7 +18,7 @@ from .start import by_sign
 from .wells import WellFit
 
 # A basin thins to less than this fraction of its thickness somewhere, unless it is buried.
-_THIN = 0.1
+_THIN = 0.05
 # Of the peak: the geological noise that can account for data of the wrong sign.
 _EXCUSED = 0.04
 

@@ -29,6 +29,8 @@ _WARNING_CONTRAST_ERROR = 0.15
 _MIN_CORRELATION, _MIN_CORRELATED = math.sqrt(0.5), 4
 # In standard deviations: the RMS of misses that agree, and one that stands alone.
 _AGREEING, _OUTLYING = 2.0, 4.0
+# So many wells have a robust deviation of their own.
+_MANY = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -224,10 +226,10 @@ def describe_contrast(solution: Solution, progress: Progress) -> None:
             f"The wells fix the contrast only to ± {100 * error:.0f} %, and the depths no better; "
             "add wells both shallow and deep, or fit the offset alone."
         )
-    elif abs(math.log(estimate.factor / LENGTH.factor("ft"))) < 0.25 + error:
+    elif estimate.factor < 0.5:
         progress.warn(
-            "The fitted contrast is about a third of the given one, as it would be if the wells "
-            "were in feet; check WELL_UNIT."
+            "The fitted contrast is under half the given one, as it would be if the wells were in "
+            "feet; check WELL_UNIT."
         )
 
 
@@ -277,10 +279,15 @@ def describe_wells(fit: WellFit, options: BasementOptions, progress: Progress) -
 
 def _outlying(fit: WellFit) -> BoolArray:
     scores = fit.wells.misses(fit.gravity_depth) / fit.gravity_uncertainty
-    if scores.size < _MIN_CORRELATED or fit.correlation < _MIN_CORRELATION:
+    if scores.size <= _MIN_CORRELATED or fit.correlation < _MIN_CORRELATION:
         return np.zeros(scores.size, bool)
-    # Among few wells, a fitted level and contrast spread one well's error over the others.
-    alone = (np.abs(scores) > _OUTLYING) & (2 * scores**2 > scores @ scores)
-    return alone | (
-        np.abs(scores - np.median(scores)) > _OUTLYING * max(robust_deviation(scores), 1)
-    )
+    if scores.size >= _MANY:
+        return np.abs(scores - np.median(scores)) > _OUTLYING * max(robust_deviation(scores), 1)
+    # Among few wells, a fitted level and contrast spread one well's error over the others. So each
+    # is judged by a line through the rest: a studentised residual, with Bonferroni's correction.
+    columns = np.column_stack([fit.gravity_depth, np.ones(scores.size)])
+    basis = np.linalg.qr(columns / fit.gravity_uncertainty[:, None])[0]
+    left, freedom = scores - basis @ (scores @ basis), scores.size - 3
+    own = left**2 / np.maximum(1 - np.sum(basis**2, axis=1), 1e-9)
+    limit = special.stdtrit(freedom, 1 - 0.025 / scores.size) ** 2 * (left @ left - own) / freedom
+    return np.asarray((own > np.maximum(limit, _OUTLYING**2)) & (scores != 0))

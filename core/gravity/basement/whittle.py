@@ -14,7 +14,7 @@ from scipy import fft
 from ...base import Progress
 from ...base.arrays import FloatArray
 from ...inversion.likelihood import LogNormal, Score, log_derivative, most_likely, whittle_score
-from .covariances import Covariances, extent
+from .covariances import GEOLOGICAL, WHITE, Covariances, extent
 from .fabric import Fabric
 from .links import dct, gaussian, idct
 from .problem import Estimate
@@ -27,6 +27,8 @@ _MAX_COUNT = 50.0
 _QUIET = (0.15, 0.35, 0.5)
 # Of the geological noise.
 _FLOOR = 0.25
+# Calibrated: the factor by which the relief's power may outgrow the fabric's, per e-fold of depth.
+_GROWTH = LogNormal(1.0, 0.5, 1.0, 8.0)
 
 
 def fit_grid(
@@ -48,7 +50,8 @@ def fit_grid(
     count = (area * count[:, None]).ravel()
     used = count > 0.3
     power, count = power.ravel()[used], 1 / (1 / count[used] + 1 / _MAX_COUNT)
-    fading = np.exp(-2 * np.r_[slabs.levels[[0] * len(_QUIET)], slabs.levels][:, None] * centres)
+    levels = np.r_[slabs.levels[[0] * len(_QUIET)], slabs.levels]
+    fading = np.exp(-2 * levels[:, None] * centres)
     signal = (gain[..., None] * windows[:, None] * fading).reshape(-1, modes.size)[used]
     noise = np.repeat(windows, len(fading), axis=0)[used]
 
@@ -57,16 +60,27 @@ def fit_grid(
     floor = (_FLOOR * estimate.covariances.geological) ** 2 * noise.sum(axis=1)
     power += floor
 
+    depth = np.tile(levels + 0.1 * levels[-1], bands.size)[used]
+    deeper = np.log(depth / np.average(depth, weights=count * gain.ravel()[used] + 1e-30))
+
     def expected(parameters: FloatArray) -> FloatArray:
-        covariances = Covariances(*parameters.tolist())
-        relief = signal @ covariances.relief_spectrum(mesh, centres)
+        *values, growth = parameters.tolist()
+        covariances = Covariances(*values)
+        relief = growth**deeper * (signal @ covariances.relief_spectrum(mesh, centres))
         return np.asarray(floor + relief + noise @ covariances.noise_spectrum(mesh, centres))
 
     def score(parameters: FloatArray) -> Score:
         by_power = whittle_score(power, expected(parameters), count)
         return by_power.chained(log_derivative(expected, parameters))
 
-    return Covariances(*most_likely(score, estimate.covariances, priors, progress))
+    # The floor may hide the white noise, which a grid's differences have shown well enough.
+    priors = list(priors)
+    priors[WHITE] = priors[WHITE]._replace(median=estimate.covariances.white, deviation=0.2)
+    # Relief that is rougher at depth than the fabric has it would pass for geology, however quiet
+    # the margins. So the geology is bounded by a fit that allows for such growth.
+    found = most_likely(score, [*estimate.covariances, 1.0], [*priors, _GROWTH], progress)
+    priors[GEOLOGICAL] = priors[GEOLOGICAL]._replace(upper=found[GEOLOGICAL])
+    return Covariances(*most_likely(score, found, [*priors, LogNormal.fixed(1)], progress)[:-1])
 
 
 def _window(ratio: FloatArray) -> FloatArray:

@@ -248,15 +248,8 @@ def test_a_wide_rough_region_has_no_pits_at_its_corners():
     truth = truth.with_values(np.maximum(1200 + 700 * relief / relief.std(), 0))
     grid = basement_gravity(truth, -400, extend=True)
     grid = grid.with_values(grid.values + np.random.default_rng(1).normal(0, 0.2, grid.shape))
-    progress = Recorder()
-    unsure, told = (
-        invert(grid, -400, progress=progress, **each).depth.values - truth.values
-        for each in ({}, {"geological_noise": 0.3})
-    )
-    assert rms(unsure) < 0.03 * truth.values.max() and np.abs(unsure).max() < 600
-    # With no bare ground to show otherwise, such relief passes for geology unless that is given.
-    assert "geological noise is at its limit" in progress.warnings[0]
-    assert rms(told) < 0.01 * truth.values.max()
+    error = invert(grid, -400).depth.values - truth.values
+    assert rms(error) < 0.01 * truth.values.max() and np.abs(error).max() < 600
 
 
 def test_settings_that_contradict_each_other():

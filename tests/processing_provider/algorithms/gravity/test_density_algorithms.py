@@ -21,7 +21,16 @@ from geoinv.processing_provider.layers.crs.frame import MetricFrame
 from geoinv.processing_provider.layers.domain.block_model import write_model
 from geoinv.processing_provider.layers.raster.layout import RasterLayout
 from geoinv.processing_provider.parameters import raster_output
-from support.blocks import SOUTH, WEST, bodies_gravity, contains, grid_survey, noisy, peak, station_survey
+from support.blocks import (
+    SOUTH,
+    WEST,
+    bodies_gravity,
+    contains,
+    grid_survey,
+    noisy,
+    peak,
+    station_survey,
+)
 from support.files import (
     UTM,
     load_features,
