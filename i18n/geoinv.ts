@@ -22,7 +22,7 @@
 <message><source>A density if a background is given, and otherwise a contrast.</source><translation type="unfinished"/></message>
 <message><source>A depth raster, a slice or a gravity grid.</source><translation type="unfinished"/></message>
 <message><source>A file may have up to 500 MB and 1,900 columns, if memory allows.</source><translation type="unfinished"/></message>
-<message><source>A flat basement to start from. The result hardly depends on it.</source><translation type="unfinished"/></message>
+<message><source>A flat basement to start from. The result does not depend on it.</source><translation type="unfinished"/></message>
 <message><source>A free-air anomaly</source><translation type="unfinished"/></message>
 <message><source>A gravity or magnetic anomaly.</source><translation type="unfinished"/></message>
 <message><source>A grid may have up to 200 million cells, if memory allows. Geosoft colour grids, which hold only a picture, cannot be read.</source><translation type="unfinished"/></message>
@@ -106,6 +106,7 @@
 <message><source>Background resistivity (ohm·m)</source><translation type="unfinished"/></message>
 <message><source>Band, netCDF variable or column of values</source><translation type="unfinished"/></message>
 <message><source>Band-pass</source><translation type="unfinished"/></message>
+<message><source>Base of a known layer above (m below the ground)</source><translation type="unfinished"/></message>
 <message><source>Base station</source><translation type="unfinished"/></message>
 <message><source>Basement depth</source><translation type="unfinished"/></message>
 <message><source>Basement elevation</source><translation type="unfinished"/></message>
@@ -147,6 +148,7 @@
 <message><source>Contents</source><translation type="unfinished"/></message>
 <message><source>Continuation height (m)</source><translation type="unfinished"/></message>
 <message><source>Contours</source><translation type="unfinished"/></message>
+<message><source>Contrast of the layer above (kg/m³)</source><translation type="unfinished"/></message>
 <message><source>Contrasts in g/cm³ on flat layers, with -100 for the air and for nodata.</source><translation type="unfinished"/></message>
 <message><source>Convert to mGal from</source><translation type="unfinished"/></message>
 <message><source>Coordinate columns are recognised by names such as Easting, X or Longitude, with any minutes, seconds and hemisphere; one column may hold both, as WKT does. Of several pairs, the one that fits the CRS is taken. To overrule that, give X and Y: a column (lon), several (5, 6, 7, EW), a hemisphere (lon W), the other sign (-x), a packed angle (lat DDMM), or a column with nothing added (lon only). For a profile, give the distance as X alone.</source><translation type="unfinished"/></message>
@@ -203,7 +205,7 @@
 <message><source>Depth uncertainty</source><translation type="unfinished"/></message>
 <message><source>Depth weighting (exponent)</source><translation type="unfinished"/></message>
 <message><source>Depths (m) count from the level of the measurements: to the centre of a sphere or cylinder, and to the top of the others. Take the flying height off airborne ones. Noise is damped by upward continuation, which the depths allow for. The depth error is that of the fit alone.</source><translation type="unfinished"/></message>
-<message><source>Depths are metres below the ground, and scale with the contrast: 10 % too little contrast gives at least 10 % too much depth. All of the anomaly is put down to the basin, so a light granite or salt reads as deep basement.</source><translation type="unfinished"/></message>
+<message><source>Depths are metres below the ground, and scale with the contrast: 10 % too little contrast gives at least 10 % too much depth. Broad anomalies are all put down to the basin, so a light granite or salt reads as deep basement.</source><translation type="unfinished"/></message>
 <message><source>Depths count from the level of the measurements. Read them together with the error raster.</source><translation type="unfinished"/></message>
 <message><source>Derivatives (mGal/m) sharpen shallow sources, and noise with them. The vertical derivative is positive over excess mass. The horizontal gradient peaks over faults and contacts. The tilt angle (degrees) shows weak and strong sources alike: it is positive over excess mass and zero near its edges.</source><translation type="unfinished"/></message>
 <message><source>Determinant</source><translation type="unfinished"/></message>
@@ -220,7 +222,7 @@
 <message><source>Dry land</source><translation type="unfinished"/></message>
 <message><source>EDI folder to 2D section and horizon</source><translation type="unfinished"/></message>
 <message><source>EDI, EMTF XML, J or Z, or an archive of them with any subfolders.</source><translation type="unfinished"/></message>
-<message><source>Each cell is a column from the ground down to its depth, in metres. Nodata cells hold no sediments, and the basin ends at the raster's edge unless it is told to run on. The raster gives the anomaly on the ground; stations, at any height, get theirs in a point layer.</source><translation type="unfinished"/></message>
+<message><source>Each cell is a column from the ground down to its depth, in metres. Nodata cells hold no sediments, and the basin ends at the raster's edge unless it is told to run on. The raster gives the anomaly on the ground, or at a survey's height; stations, at any height, get theirs in a point layer.</source><translation type="unfinished"/></message>
 <message><source>Each day's work must repeat a station, and share one with the rest. The field remark says why a value is missing or doubtful. Up to 4,000 stations may be repeated.</source><translation type="unfinished"/></message>
 <message><source>Each gives the depth of one group of sources.</source><translation type="unfinished"/></message>
 <message><source>Each is named after its site.</source><translation type="unfinished"/></message>
@@ -264,6 +266,7 @@
 <message><source>Finds the positions and depths of faults, dykes and other bodies under a gravity or magnetic profile, with no need for a density. Give stations, with or without a line, or a grid and a line. The line should cross the strike squarely: at a slant, depths come out too great. In noisy data a wide, shallow body looks like a deep, compact one; both are then given, with a warning.</source><translation type="unfinished"/></message>
 <message><source>Finds, under each site, the smoothest layered earth that fits its apparent resistivity and phase, and sets these columns side by side as a section of resistivity (ohm·m) against depth (m). One site is enough. Cells below the depth of investigation are faded.</source><translation type="unfinished"/></message>
 <message><source>Finds, under each transient electromagnetic (TEM) sounding, the smoothest layered earth that fits its decay: resistivity (ohm·m) against depth (m). On the map the soundings are coloured by their misfit; 1 means that the gates are fitted to their errors.</source><translation type="unfinished"/></message>
+<message><source>Fit an offset only</source><translation type="unfinished"/></message>
 <message><source>Fit at the stations</source><translation type="unfinished"/></message>
 <message><source>Fit the contrast and an offset to the wells</source><translation type="unfinished"/></message>
 <message><source>Fits a polynomial surface to the stations and adds two fields, in mGal: regional, the broad field of deep or distant sources, and residual, the rest. The residual is what the inversions need. Stations along one line get a polynomial along it.</source><translation type="unfinished"/></message>
@@ -274,8 +277,11 @@
 <message><source>Folder of EDI files</source><translation type="unfinished"/></message>
 <message><source>Folder of MT files</source><translation type="unfinished"/></message>
 <message><source>Follows a boundary, such as the top of a reservoir or of the basement, along a resistivity or density section. Each column in which the values cross the threshold gives a point on the profile line, with its depth below the ground and its elevation (m).</source><translation type="unfinished"/></message>
+<message><source>For a basement or Moho that never crops out. The anomaly's level is then fitted, so that the map's mean is this depth; wells may move it.</source><translation type="unfinished"/></message>
 <message><source>For a density per line, or per any group of stations.</source><translation type="unfinished"/></message>
 <message><source>For a density per square window. Each needs a hill and 20 stations or so.</source><translation type="unfinished"/></message>
+<message><source>For data without heights. If neither is set, they lie on the ground.</source><translation type="unfinished"/></message>
+<message><source>For data without heights: 0 for a ship, with the sea floor as the DEM. Where the ground is higher, the data are taken to lie on it.</source><translation type="unfinished"/></message>
 <message><source>For dates such as 01/02/2024.</source><translation type="unfinished"/></message>
 <message><source>For each site; most need fewer than ten.</source><translation type="unfinished"/></message>
 <message><source>For files that do not name theirs.</source><translation type="unfinished"/></message>
@@ -298,11 +304,12 @@
 <message><source>Gal</source><translation type="unfinished"/></message>
 <message><source>Gaps are filled and edges padded for the computation, and nodata stays nodata. Values next to an edge or a gap are less certain. The grid is taken to lie on a level surface.</source><translation type="unfinished"/></message>
 <message><source>Gauss-Newton</source><translation type="unfinished"/></message>
-<message><source>Gauss-Newton finds the smoothest basement that fits; Bott adds slabs.</source><translation type="unfinished"/></message>
+<message><source>Gauss-Newton steps by the prisms' exact effect, and Bott by slabs.</source><translation type="unfinished"/></message>
 <message><source>Gaussian noise on each part of the impedance, also written as its error. 5 % gives 10 % in resistivity, 2.87° in phase and 0.02 in the tipper.</source><translation type="unfinished"/></message>
 <message><source>Generalised cross-validation</source><translation type="unfinished"/></message>
 <message><source>GeoInv manual</source><translation type="unfinished"/></message>
 <message><source>GeoInv section viewer</source><translation type="unfinished"/></message>
+<message><source>Geological noise (mGal)</source><translation type="unfinished"/></message>
 <message><source>Geology</source><translation type="unfinished"/></message>
 <message><source>Geometric average of TE and TM</source><translation type="unfinished"/></message>
 <message><source>Give the strike, or rotate first, to see TE as xy and TM as yx.</source><translation type="unfinished"/></message>
@@ -402,11 +409,11 @@
 <message><source>Inverts a Bouguer or residual anomaly for the smoothest 3D density model that fits it, then cuts two slices and a section on one colour scale. Use it where the sources are bodies rather than one basin. The model is smooth: it shows where mass is, not sharp edges.</source><translation type="unfinished"/></message>
 <message><source>Isostatic anomaly</source><translation type="unfinished"/></message>
 <message><source>It comes before the zones and the single density.</source><translation type="unfinished"/></message>
-<message><source>It deepens each cell by the slab that would explain what is left of the anomaly, computes the whole basin's gravity, and repeats until the data are fitted to their noise.</source><translation type="unfinished"/></message>
+<message><source>It deepens each cell by the slab that would explain what is left of the anomaly, computes the whole basin's gravity, and repeats until the depths settle.</source><translation type="unfinished"/></message>
 <message><source>It gives one density for the survey, and one for each line or square window if you ask. Each has a standard error. The zones join similar densities into polygons that the reduction accepts.</source><translation type="unfinished"/></message>
 <message><source>It has the colour scale of the model and its slices: white is the background, blue is lighter and red is denser. Cells fade below the depth of investigation, where the data say nothing. The lateral gradient marks faults and contacts.</source><translation type="unfinished"/></message>
 <message><source>It is GDAL's contouring with the interval and the style chosen for you. Contours stop at nodata, and at most 500 levels are drawn. The field 'level' is in the raster's unit.</source><translation type="unfinished"/></message>
-<message><source>It is slower than Bott's method and more cautious about deep, narrow troughs. For up to 1,700 data it can also map how well each cell is resolved.</source><translation type="unfinished"/></message>
+<message><source>It is a little slower than Bott's method, and better at steep steps. For up to 1,700 data it can also map how well each cell is resolved.</source><translation type="unfinished"/></message>
 <message><source>It only cuts the section. If not set, it follows the depth of investigation.</source><translation type="unfinished"/></message>
 <message><source>It only cuts the section. If not set, it follows the skin depths and line length.</source><translation type="unfinished"/></message>
 <message><source>It reads Scintrex CG-5 and CG-6 dumps, and tables or spreadsheets with the columns station, date, time and reading. A table may also have error, longitude, latitude, height, instrument height and meter. Set the time zone if a table's times are local.</source><translation type="unfinished"/></message>
@@ -414,6 +421,7 @@
 <message><source>Iterations</source><translation type="unfinished"/></message>
 <message><source>Its MT files are read or, if it has none, those in its subfolders.</source><translation type="unfinished"/></message>
 <message><source>Its TEM files are read or, if it has none, those in its subfolders.</source><translation type="unfinished"/></message>
+<message><source>Its gravity is stripped from the data. If not set, they are taken as free of it.</source><translation type="unfinished"/></message>
 <message><source>Its name or its number from 1; or those of the degrees, minutes, seconds and hemisphere. Add N, S, E or W to force a hemisphere. Empty means find it.</source><translation type="unfinished"/></message>
 <message><source>Its name or number, for a file with several grids; the log lists them.</source><translation type="unfinished"/></message>
 <message><source>Its name, or its number counted from 1. Empty means find it.</source><translation type="unfinished"/></message>
@@ -462,7 +470,7 @@
 <message><source>Maps a 3D density model at one depth below the ground, or at one elevation. Give either.</source><translation type="unfinished"/></message>
 <message><source>Maps the depth below the ground (m) at which a 3D density model crosses a threshold, such as the base of the alluvium or the top of an intrusion. Columns with no crossing are nodata.</source><translation type="unfinished"/></message>
 <message><source>Maps the mean depth (m) to the top of the sources, from the corrected power spectrum in overlapping windows. It needs no density, and suits wide gravity or magnetic grids over a varied basement under quiet cover.</source><translation type="unfinished"/></message>
-<message><source>Maps the thickness of a sedimentary basin from a residual gravity anomaly, as a grid or stations, and a density contrast. It finds the smoothest basement that fits the data to their noise, by least squares.</source><translation type="unfinished"/></message>
+<message><source>Maps the thickness of a sedimentary basin from a residual gravity anomaly, as a grid or stations, and a density contrast. Its steps use the exact effect of each prism, where Bott's use slabs.</source><translation type="unfinished"/></message>
 <message><source>Maps the thickness of a sedimentary basin from a residual gravity anomaly, as a grid or stations, and a density contrast. Start here: it is the fastest method.</source><translation type="unfinished"/></message>
 <message><source>Mask MT data</source><translation type="unfinished"/></message>
 <message><source>Masked MT sites</source><translation type="unfinished"/></message>
@@ -481,6 +489,7 @@
 <message><source>Maximum iterations</source><translation type="unfinished"/></message>
 <message><source>Maximum number of sharp boundaries</source><translation type="unfinished"/></message>
 <message><source>Maximum phase to keep (degrees)</source><translation type="unfinished"/></message>
+<message><source>Mean depth of a buried interface (m)</source><translation type="unfinished"/></message>
 <message><source>Median depth of the solutions (m)</source><translation type="unfinished"/></message>
 <message><source>Mesh refinement</source><translation type="unfinished"/></message>
 <message><source>Method</source><translation type="unfinished"/></message>
@@ -499,7 +508,7 @@
 <message><source>Model the topography</source><translation type="unfinished"/></message>
 <message><source>Month first</source><translation type="unfinished"/></message>
 <message><source>More columns round the data, which take up sources outside the survey and are not written. If not set, 20 % of the survey's width.</source><translation type="unfinished"/></message>
-<message><source>More inversions give a steadier uncertainty, and take longer.</source><translation type="unfinished"/></message>
+<message><source>More random draws give a steadier uncertainty, and take longer.</source><translation type="unfinished"/></message>
 <message><source>Multiplies the readings: a meter's scale correction, or its mGal per dial unit.</source><translation type="unfinished"/></message>
 <message><source>Name field</source><translation type="unfinished"/></message>
 <message><source>Needed for eastings and northings, unless a .prj file or the heading states it.</source><translation type="unfinished"/></message>
@@ -540,9 +549,11 @@
 <message><source>One file, or a ZIP archive of them. Give this or a folder.</source><translation type="unfinished"/></message>
 <message><source>One line, which may bend; distance runs from its start.</source><translation type="unfinished"/></message>
 <message><source>One line, which may bend; distance runs from its start. Without it, the straight line that best fits the points is used.</source><translation type="unfinished"/></message>
-<message><source>One standard deviation (m). It takes the contrast as exact, unless that is fitted to wells or given an uncertainty in the advanced parameters.</source><translation type="unfinished"/></message>
+<message><source>One standard deviation (m), with the relief that is too fine to resolve. It takes the contrast as exact, unless wells or the advanced parameters say otherwise.</source><translation type="unfinished"/></message>
 <message><source>One standard deviation for each station; poor stations then count less.</source><translation type="unfinished"/></message>
 <message><source>One standard deviation of the level and tilt of a field that was removed beforehand. A field found from outcrop or wells has its own.</source><translation type="unfinished"/></message>
+<message><source>One standard deviation of the short, correlated anomalies that are not the basin's. If not set, it is estimated; 0 puts them all down to the basin.</source><translation type="unfinished"/></message>
+<message><source>One standard deviation, for seismic picks, MT horizons or Euler depths. A point that has one is weighed by it, and not held to the tolerance.</source><translation type="unfinished"/></message>
 <message><source>One standard deviation, for the depth's uncertainty: about 10 for a measured contrast and 20 for a guess. At 0 it is taken as exact, unless wells show its error.</source><translation type="unfinished"/></message>
 <message><source>One standard deviation; stations with a large error count for less.</source><translation type="unfinished"/></message>
 <message><source>One standard error. Values without an error are kept.</source><translation type="unfinished"/></message>
@@ -551,13 +562,14 @@
 <message><source>Or a folder of TEM files</source><translation type="unfinished"/></message>
 <message><source>Or an anomaly grid (mGal)</source><translation type="unfinished"/></message>
 <message><source>Or an elevation (m)</source><translation type="unfinished"/></message>
+<message><source>Or clearance of a draped survey (m above the DEM)</source><translation type="unfinished"/></message>
 <message><source>Or one MT file or ZIP archive</source><translation type="unfinished"/></message>
 <message><source>Or stations</source><translation type="unfinished"/></message>
 <message><source>Order 0 is a level, 1 a tilted plane, 2 a dome or bowl. Use the lowest order that follows the background: orders of 3 and more suit surveys that are much wider than their anomalies, and otherwise take up part of them.</source><translation type="unfinished"/></message>
 <message><source>Order of a table's dates</source><translation type="unfinished"/></message>
 <message><source>Other days or meters, to be adjusted together with the first file.</source><translation type="unfinished"/></message>
 <message><source>Other fields are kept.</source><translation type="unfinished"/></message>
-<message><source>Other layers constrain what gravity leaves open. With outcrop polygons a Bouguer anomaly can go straight in. Wells are honoured and can calibrate the contrast, and a DEM hangs the sediments from the real ground. Steep steps come out rounded unless faults are given.</source><translation type="unfinished"/></message>
+<message><source>Other layers constrain what gravity leaves open. With outcrop polygons a Bouguer anomaly can go straight in. Wells are honoured and can fix the contrast and the level. For an interface that never crops out, give wells or a mean depth. Steep steps come out rounded unless faults are given.</source><translation type="unfinished"/></message>
 <message><source>Over an area or along a line.</source><translation type="unfinished"/></message>
 <message><source>Over the sea it counts from the surface. Give this or the elevation.</source><translation type="unfinished"/></message>
 <message><source>Overrides the choice above. Larger is smoother; the log of a run shows its λ.</source><translation type="unfinished"/></message>
@@ -618,7 +630,7 @@
 <message><source>Relative readings give anomalies with an arbitrary level. A free-air anomaly gets only the corrections for the ground.</source><translation type="unfinished"/></message>
 <message><source>Relative to a base</source><translation type="unfinished"/></message>
 <message><source>Relief farther than this from a station is ignored.</source><translation type="unfinished"/></message>
-<message><source>Relief with a wavelength under about six times this is suppressed. If not set, it is shortened until the data are fitted to their noise.</source><translation type="unfinished"/></message>
+<message><source>Relief with a wavelength under about six times this is suppressed. If not set, the relief is as rough as the data make likely.</source><translation type="unfinished"/></message>
 <message><source>Remove the regional field from a grid</source><translation type="unfinished"/></message>
 <message><source>Remove the regional field from stations</source><translation type="unfinished"/></message>
 <message><source>Removes the attraction of the land and the sea from a free-air grid, such as one from a ship, an aircraft or a satellite. The result is the complete Bouguer anomaly. The isostatic anomaly is also rid of the root of crust that holds up high ground (Airy's model), which leaves the geology of the upper crust.</source><translation type="unfinished"/></message>
@@ -679,6 +691,7 @@
 <message><source>Solve for static shifts</source><translation type="unfinished"/></message>
 <message><source>Solve on</source><translation type="unfinished"/></message>
 <message><source>Solver</source><translation type="unfinished"/></message>
+<message><source>Solves for the anomaly's constant level and keeps the contrast. Without wells, the basement is taken to be bare where the anomaly is smallest.</source><translation type="unfinished"/></message>
 <message><source>Spector and Grant's depth (m)</source><translation type="unfinished"/></message>
 <message><source>Spector and Grant's plain slope gives too great a depth, because the sources' own spectrum falls too. The main result corrects for that with a power law. Its range allows for the fit and for the choice of wavelengths. Ask for two or more slopes to tell deep sources from shallow ones; the number outputs describe the deepest, and the report suggests a cut-off for 'Filter a grid'.</source><translation type="unfinished"/></message>
 <message><source>Spectral depth</source><translation type="unfinished"/></message>
@@ -736,7 +749,6 @@
 <message><source>The DEM needs the sea floor as negative elevations, and should reach 167 km past the grid. Its edge is taken to go on for ever, and the log says when that matters. The Earth is taken as flat, which suits grids up to 1,000 km wide.</source><translation type="unfinished"/></message>
 <message><source>The MT layer, with the factors.</source><translation type="unfinished"/></message>
 <message><source>The RMS misfit to aim at. If not set, it comes from the error field or the data.</source><translation type="unfinished"/></message>
-<message><source>The RMS misfit to stop at. If not set, it is estimated from the data's scatter.</source><translation type="unfinished"/></message>
 <message><source>The SVD suits small problems only; conjugate gradients store no matrix.</source><translation type="unfinished"/></message>
 <message><source>The TEM layer with the models' voltage (predicted), its late-time resistivity (rho_pred) and the relative error used (fit_error); NULL in gates that are left out.</source><translation type="unfinished"/></message>
 <message><source>The basement's own field (mGal), from outcrop or wells.</source><translation type="unfinished"/></message>
@@ -744,6 +756,7 @@
 <message><source>The basin's field plus any regional field (mGal).</source><translation type="unfinished"/></message>
 <message><source>The basin's whole length across the line, half on each side; else endless.</source><translation type="unfinished"/></message>
 <message><source>The bottom</source><translation type="unfinished"/></message>
+<message><source>The contrast applies only below it, and the result is nowhere shallower.</source><translation type="unfinished"/></message>
 <message><source>The data should be at least ten times as wide as the sources are deep. One profile gives only a rough depth. Depths count from the level of the measurements.</source><translation type="unfinished"/></message>
 <message><source>The determinant does not depend on the direction of the axes. TE and TM are the layer's xy and yx, so rotate the sites to the strike before choosing them.</source><translation type="unfinished"/></message>
 <message><source>The direction in which the geology does not change; the data are rotated to it. If not set, it is estimated from the data.</source><translation type="unfinished"/></message>
@@ -777,7 +790,7 @@
 <message><source>The mantle's density less the crust's. A smaller one gives a deeper root.</source><translation type="unfinished"/></message>
 <message><source>The method assumes that the geology does not change along strike, and that the line crosses it squarely. You are warned when the line is oblique or the data look 3D. A thin resistive layer between conductors is nearly invisible to MT. Cells of low sensitivity are faded.</source><translation type="unfinished"/></message>
 <message><source>The model's field plus any regional field (mGal).</source><translation type="unfinished"/></message>
-<message><source>The model's layers follow the ground. Data without heights are taken to lie on it.</source><translation type="unfinished"/></message>
+<message><source>The model's layers follow the ground, or the sea floor.</source><translation type="unfinished"/></message>
 <message><source>The model's response as an MT layer along strike (xy is TE), with each site's distance, RMS misfit and static shifts.</source><translation type="unfinished"/></message>
 <message><source>The models' response as an MT layer, with the fitted curve (rho_obs, phase_obs) and its Niblett-Bostick depth and resistivity (nb_depth, nb_rho).</source><translation type="unfinished"/></message>
 <message><source>The other tools work in mGal. A unit that the file declares is kept with the raster, and they obey it. Many grids, Australia's among them, are in µm/s² ("gravity units", 0.1 mGal) without saying so; choose the file's unit to convert it.</source><translation type="unfinished"/></message>
@@ -787,10 +800,12 @@
 <message><source>The report shows each fit and model, with the Niblett-Bostick transform of the data as a check. An RMS misfit of 1 means that the data are fitted to their errors.</source><translation type="unfinished"/></message>
 <message><source>The rest is left as it is.</source><translation type="unfinished"/></message>
 <message><source>The result is the MT layer that every other MT tool takes: ordinary points in WGS 84, one per site and frequency, which you can filter, select, join and reproject. Each site keeps the axes of its file, recorded in the field rotation. Missing values are NULL.</source><translation type="unfinished"/></message>
+<message><source>The result is the most likely basement, given white noise and the correlated anomalies of other geology. Their sizes and the relief's roughness come from the data, and the log states them.</source><translation type="unfinished"/></message>
 <message><source>The result of the 3D density inversion.</source><translation type="unfinished"/></message>
 <message><source>The same seed gives the same noise.</source><translation type="unfinished"/></message>
+<message><source>The scatter from one reading to the next; the data are fitted no closer than it allows. If not set, it is estimated.</source><translation type="unfinished"/></message>
 <message><source>The section is cut off there.</source><translation type="unfinished"/></message>
-<message><source>The sediments then hang from the real ground, and the stations stand on it.</source><translation type="unfinished"/></message>
+<message><source>The sediments then hang from the real ground or sea floor. For the Moho, give none.</source><translation type="unfinished"/></message>
 <message><source>The stations gain these fields, in mGal: free_air; bouguer, which is free_air less a flat slab of rock down to sea level; terrain; and complete_bouguer, which is bouguer plus terrain. Use complete_bouguer for the next steps. Without a DEM it equals bouguer and terrain is empty.</source><translation type="unfinished"/></message>
 <message><source>The stations stand at these heights. Without a DEM they also give the ground.</source><translation type="unfinished"/></message>
 <message><source>The stations with a field 'gravity' (mGal). Many take some time.</source><translation type="unfinished"/></message>
@@ -850,6 +865,7 @@
 <message><source>Well depth</source><translation type="unfinished"/></message>
 <message><source>Well depth field (m)</source><translation type="unfinished"/></message>
 <message><source>Well depth unit</source><translation type="unfinished"/></message>
+<message><source>Well error field (m)</source><translation type="unfinished"/></message>
 <message><source>Well reached basement field (yes/no)</source><translation type="unfinished"/></message>
 <message><source>Well tolerance (m)</source><translation type="unfinished"/></message>
 <message><source>Wells</source><translation type="unfinished"/></message>

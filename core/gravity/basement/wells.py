@@ -261,8 +261,8 @@ def describe_wells(fit: WellFit, options: BasementOptions, progress: Progress) -
             advice = f"they would agree if the wells were in feet, so set WELL_UNIT or {advice}"
         side = "deeper" if wells.misses(fit.gravity_depth).mean() < 0 else "shallower"
         progress.warn(
-            f"The wells are mostly {side} than gravity puts them: {summary}. The difference is "
-            f"taken for a regional field, and widens the uncertainty; {advice}."
+            f"Gravity and the wells disagree, as the wells are mostly {side}: {summary}. The "
+            f"difference is taken for a regional field, and widens the uncertainty; {advice}."
         )
     if (odd := _outlying(fit)).any():
         progress.warn(
