@@ -29,7 +29,7 @@ DEPTHS = {
 }
 BANDS = {
     ("uncertainty", "_UNSEEN_RELIEF"): (0.0, 120.0),
-    ("uncertainty", "_UNSEEN_GEOLOGY"): (0.0, 3.0),
+    ("uncertainty", "_UNSEEN_GEOLOGY"): (0.0, 4.0),
 }
 PROFILES = {
     ("search", "_PROFILE_GEOLOGY"): (1.0, 6.0),

@@ -26,7 +26,7 @@ _DIRECT_TASKS = 4
 # Calibrated. Unseen relief is a multiple of that which the spectrum gives at so many radians per
 # depth, up to a multiple of the rest of the uncertainty. Unseen geology is a multiple of the
 # geological noise.
-_UNSEEN_RELIEF, _UNSEEN_WAVENUMBER, _MAX_UNSEEN, _UNSEEN_GEOLOGY = 40.0, 14.0, 1.3, 1.2
+_UNSEEN_RELIEF, _UNSEEN_WAVENUMBER, _MAX_UNSEEN, _UNSEEN_GEOLOGY = 40.0, 14.0, 1.7, 1.6
 
 
 def depth_variance(
