@@ -25,7 +25,6 @@ DEPTHS = {
     ("covariances", "_MAP_LENGTH"): (0.02, 0.15),
     ("covariances", "_MIN_WHITE"): (0.0, 1.0),
     ("whittle", "_GROWTH"): (LogNormal.fixed(1.0),),
-    ("problem", "_MISFIT_EVIDENCE"): (0.0, 1.0),
 }
 BANDS = {
     ("uncertainty", "_UNSEEN_RELIEF"): (0.0, 120.0),

@@ -31,8 +31,6 @@ from .terrain import TerrainColumns
 
 # Data of the wrong sign count up to this many times the noise, or this fraction of the peak.
 _WRONG_SIGN_NOISES, _WRONG_SIGN_PEAK = 3.0, 0.2
-# Calibrated: the geological noise is at least this fraction of the misfit beyond the white noise.
-_MISFIT_EVIDENCE = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,25 +199,21 @@ class Estimate:
         return priors
 
     def least_geology(self, *, fitted: bool) -> float:
-        """The geological noise (mGal) that the data plainly show.
+        """The geological noise (mGal) that data of the wrong sign plainly show.
 
-        That is in those of the wrong sign, and once they are `fitted` in what is left of them. Bare
-        ground then shows the noise alone, without the tail of the basin's field.
+        Once the data are `fitted`, bare ground shows it without the tail of the basin's field.
         """
         problem, sign = self.problem, np.sign(self.slab)
-        sampler, weights = problem.survey.sampler, problem.survey.weights
-        scatter = 1.5 * max(self.covariances.white, problem.first_noise) ** 2 / weights
-        signed, left = sign * (self.anomaly - self.wrong_sign), 0.0
+        signed, weights = sign * (self.anomaly - self.wrong_sign), problem.survey.weights
         if fitted:
-            bare = sampler @ (self.surface <= problem.lower) > 0.5
+            bare = problem.survey.sampler @ (self.surface <= problem.lower) > 0.5
             signed = np.where(bare, sign * self.residual, signed)
-            free = sampler @ (self.surface <= problem.upper) > 0.99
-            left = _MISFIT_EVIDENCE**2 * np.mean(weights * free * (self.residual**2 - scatter))
+        scatter = 1.5 * max(self.covariances.white, problem.first_noise) ** 2 / weights
         # They are half of a normal distribution, if they are many.
         wrong = weights * (signed < 0)
-        shown = wrong @ (signed**2 - scatter) / (wrong.sum() + 0.03 * weights.size + 2)
+        variance = wrong @ (signed**2 - scatter) / (wrong.sum() + 0.03 * weights.size + 2)
         prior = problem.hyperpriors[GEOLOGICAL]
-        return float(np.clip(math.sqrt(max(shown, left, 0)), prior.lower, prior.upper))
+        return float(np.clip(math.sqrt(max(variance, 0)), prior.lower, prior.upper))
 
     def moved(self, progress: Progress, **changes: Any) -> Estimate:
         """With some of the unknowns changed."""
