@@ -47,13 +47,17 @@ class Trial:
 
 
 @cache
-def trial(seed, covered=False):
-    """A `covered` one has relief all over the map at a known level, and no bare ground."""
+def trial(seed, covered=False, denser=1):
+    """A `covered` one has relief all over the map at a known level, and no bare ground.
+
+    A `denser` one has so many times the rows and columns over the same area.
+    """
     random, family = np.random.default_rng(seed), FAMILIES[seed % len(FAMILIES)]
     family = ("covered", *family[1:]) if covered else family
     shape, layout, noise = family
     rows, columns = random.integers(36, 65), random.integers(48, 81)
     cell = float(random.choice([50, 200, 400, 500, 1000]))
+    rows, columns, cell = round(denser * rows), round(denser * columns), cell / denser
     fine = Grid.blank((_FINER * rows, _FINER * columns), 4e5, 38e5, cell / _FINER, cell / _FINER)
     x, y = np.meshgrid(*((np.arange(n) + 0.5) / n - 0.5 for n in fine.shape[::-1]))
     reliefs = dict(zip(SHAPES, (_lobes, _graben, _rough, _buried)), covered=_covered)
@@ -65,7 +69,7 @@ def trial(seed, covered=False):
     field = basement_gravity(truth, DensityLaw(contrast, *decay), extend=True).values
     white = np.ptp(field) * random.uniform(0.003, 0.02)
     if noise == "correlated":
-        field = field + np.ptp(field) * random.uniform(0.015, 0.04) * _clutter(fine, random)
+        field = field + np.ptp(field) * random.uniform(0.015, 0.04) * _clutter(fine, random, denser)
         white /= 3
     wells, wrong = None, 1.0
     if shape == "buried":
@@ -152,9 +156,9 @@ def _covered(x, y, random):
     return (relief - relief.min()) / np.ptp(relief) + random.uniform(0.1, 0.9)
 
 
-def _clutter(mesh, random):
+def _clutter(mesh, random, denser=1):
     """Of unit deviation: smoothed white noise, or the field of small bodies near the surface."""
-    width, white = _FINER * random.uniform(1, 3), random.normal(size=mesh.shape)
+    width, white = denser * _FINER * random.uniform(1, 3), random.normal(size=mesh.shape)
     if random.random() < 0.5:
         field = ndimage.gaussian_filter(white, width, mode="wrap")
     else:

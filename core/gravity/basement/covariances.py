@@ -22,7 +22,7 @@ _RUGGED_EXPONENT, _EXPONENT = 3.0, LogNormal(4.5, 0.25, 3.3, 8.0)
 # Calibrated: the size of each relief against the data's deviation as a slab, and its spread.
 _RELIEF, _RELIEF_DEVIATION, _RUGGED, _RUGGED_DEVIATION = 0.1, 0.8, 0.03, 1.3
 # Per e-fold at the reference. A linear model would explain any anomaly by relief that is steep
-# enough, which no true basement could.
+# enough, which no true basement could. It binds only on data that no basin fits.
 _MAX_SLOPE = 0.25
 # Of the data's range: no forward model on cells is truer than this.
 MIN_NOISE = 0.002

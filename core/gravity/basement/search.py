@@ -52,6 +52,8 @@ _MAX_SVD_DATA, _MAX_SVD_ENTRIES = 1700, 1.2e7
 _MAX_STORED_CELLS, _MAX_STORED_STATIONS = 450, 1000
 # A larger mesh, of a grid or under stations, starts from the answer on cells so many times as wide.
 _MAX_GRID_CELLS, _MAX_STATION_CELLS, _COARSENING = 12_000, 50_000, 3
+# The first slabs and two rounds. In more, large cells would mimic a steep wall with ridges.
+_COARSE_ITERATIONS = 1 + 2 * _ITERATIVE_STEPS
 
 
 @dataclass(frozen=True, eq=False)
@@ -272,7 +274,8 @@ def find_most_likely(inputs: Inputs, progress: Progress) -> tuple[Search, Soluti
     log.record(flat)
     large = mesh.values.size > (_MAX_GRID_CELLS if survey.gridded else _MAX_STATION_CELLS)
     if near := large and not whole and min(mesh.shape) > 10 * _COARSENING:
-        coarse = replace(inputs.coarsened(_COARSENING), options=replace(options, method="bott"))
+        quick = replace(options, method="bott", max_iterations=_COARSE_ITERATIONS)
+        coarse = replace(inputs.coarsened(_COARSENING), options=quick)
         first = find_most_likely(coarse, progress.part(0, 0, quiet=True))[1].estimate
         fields = {
             name: resample(value, coarse.survey.mesh, mesh).ravel() if np.ndim(value) else value

@@ -20,7 +20,8 @@ from .survey import Survey
 # Cells on each side of a station that are not taken for points. The next are then within 3 %.
 _NEAR = 4
 _FAR = 1e9
-# Calibrated: a station sees the mean depth over this fraction of the basin's usual one.
+# A station sees the mean depth over this fraction of the basin's usual one. With its own cell's
+# depth, slabs would ring beside a fault on a fine grid.
 _FOOTPRINT = 0.6
 _LEVELLING = 1.5
 _MAX_LEVELLING = 3.0

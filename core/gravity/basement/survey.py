@@ -14,7 +14,7 @@ from ...base import InputError, Progress, fitting_cell_size, require_memory, rou
 from ...base.arrays import BoolArray, FloatArray, IntArray
 from ...potential.noise import spike_sizes
 from ...spatial.grid import Grid
-from ...spatial.interpolation import cell_means, sampling_matrix, to_cells
+from ...spatial.interpolation import averaged, cell_means, sampling_matrix, to_cells
 from ...spatial.spacing import (
     automatic_cell_size,
     box_keys,
@@ -132,12 +132,18 @@ class Survey:
         mesh = self.coarser_mesh(factor, quick=quick)
         rows, columns = mesh.shape
         fine = self.stations
-        weight = np.bincount(mesh.cell_index(*fine.points.T), self.weights, rows * columns)
-        easting, northing, values = (
-            cell_means(mesh, fine.points, each, self.weights).ravel()[weight > 0]
-            for each in (fine.easting, fine.northing, fine.values)
-        )
-        means = Stations(easting, northing, values, error=weight[weight > 0] ** -0.5)
+        index = mesh.cell_index(*fine.points.T)
+        weight: FloatArray = np.bincount(index, self.weights, rows * columns).astype(float)
+        used = weight > 0
+        if self.gridded:
+            weight, *fields = self._at_centres(mesh)
+        else:
+            fields = [
+                cell_means(mesh, fine.points, each, self.weights)
+                for each in (fine.easting, fine.northing, fine.values)
+            ]
+        easting, northing, values, weight = (each.ravel()[used] for each in (*fields, weight))
+        means = Stations(easting, northing, values, error=weight**-0.5)
         covered = np.zeros(rows * columns, bool)
         covered[mesh.cell_index(*(each[self.covered] for each in self.mesh.centres()))] = True
         return Survey.over(mesh, means, covered.reshape(mesh.shape), gridded=self.gridded)
@@ -147,6 +153,23 @@ class Survey:
         if self.gridded:
             return self._placed(values).filled().values
         return to_cells(self.mesh, self.stations.points, values)
+
+    def _at_centres(self, mesh: Grid) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+        """A grid's weight, easting, northing and value in each of the larger cells of `mesh`.
+
+        A mean belongs to the centroid of its data. That is off the centre beside a gap, and
+        wherever the cells do not nest, in a rhythm that a basin would follow with ridges.
+        """
+        fine, (easting, northing) = self.stations, mesh.centres()
+        weight, *totals = (
+            averaged(np.nan_to_num(self._placed(self.weights * each).values), mesh.shape)
+            for each in (1.0, fine.easting - mesh.west, mesh.north - fine.northing, fine.values)
+        )
+        east, south, means = totals / np.where(weight > 0, weight, np.nan)
+        down, across = np.gradient(mesh.with_values(means).filled().values)
+        means -= down * (south + northing - mesh.north) / mesh.cell_height
+        means -= across * (east - easting + mesh.west) / mesh.cell_width
+        return weight * self.mesh.values.size / weight.size, easting, northing, means
 
     def _placed(self, values: FloatArray) -> Grid:
         cells = np.full(self.mesh.values.size, np.nan)

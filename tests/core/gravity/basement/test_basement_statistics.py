@@ -9,7 +9,9 @@ from geoinv.core.gravity.basement.density_law import DensityLaw
 from geoinv.core.gravity.basement.forward import basement_gravity, basement_gravity_at
 from geoinv.core.gravity.basement.geology import Geology, Wells
 from geoinv.core.gravity.basement.inputs import BasementOptions
+from geoinv.core.gravity.basement.survey import build_survey
 from geoinv.core.inversion.statistics import rms
+from geoinv.core.spatial.grid import Grid
 from geoinv.core.spatial.stations import Stations
 from support.basin_trials import FAMILIES, trial
 from support.basins import Synthetic, bowl, invert, lobes, prism_sum
@@ -53,6 +55,28 @@ def test_two_sigma_holds_random_basins_and_is_not_much_wider(family, method, rec
     error, sigma, cover = case.score(model.depth, model.uncertainty)
     record_property("held", cover)
     assert cover > 0.75 and sigma < 3 * error and error < 0.12
+
+
+@pytest.mark.parametrize("shape", [(30, 30), (31, 44), (50, 37)])
+def test_larger_cells_take_a_grids_value_at_their_centres(shape):
+    grid = Grid.blank(shape, 4e5, 38e5, 100, 100)
+
+    def plane(x, y):
+        return 0.01 * (x - 4e5) - 0.004 * (38e5 - y)
+
+    grid = grid.with_values(plane(*grid.centres()))
+    grid.values[10:12, 10:12] = np.nan
+    coarse = build_survey(grid, 300, None, Recorder()).data()
+    # Half a fine cell is 0.5 mGal.
+    assert coarse.values == pytest.approx(plane(*coarse.centres()), abs=0.03)
+
+
+@pytest.mark.parametrize("seed", [6, 54])
+def test_a_large_grid_gives_a_graben_no_false_ridges(seed):
+    """Ridges from the start on larger cells would double the error."""
+    case = trial(seed, denser=2.9)
+    model = invert(case.data, case.law, "gauss-newton", ensemble=0)
+    assert case.family == ("faulted", "grid", "white") and case.score(model.depth)[0] < 0.028
 
 
 @both_methods
