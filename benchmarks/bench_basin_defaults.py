@@ -25,6 +25,14 @@ DEPTHS = {
     ("covariances", "_MAP_LENGTH"): (0.02, 0.15),
     ("covariances", "_MIN_WHITE"): (0.0, 1.0),
     ("whittle", "_GROWTH"): (LogNormal.fixed(1.0),),
+    ("fabric", "_COVER"): (1e3, 0.02),
+    ("fabric", "_AMPLITUDE_LENGTH"): (0.0, 0.08),
+    ("fabric", "_DETAIL_LENGTH"): (0.01, 0.05),
+    ("fabric", "_MAX_SHARPNESS"): (100.0, 2.0),
+    ("covariances", "_RELIEF"): (0.03, 0.3),
+    ("covariances", "_RUGGED"): (0.003, 0.1),
+    ("covariances", "_MAX_SLOPE"): (100.0, 0.1),
+    ("sensitivity", "_FOOTPRINT"): (0.01, 1.5),
 }
 BANDS = {
     ("uncertainty", "_UNSEEN_RELIEF"): (0.0, 120.0),

@@ -24,7 +24,12 @@ from support.basin_trials import FRESH, LAYOUTS, NOISES, SHAPES, profile_trial, 
 METHODS = {"bott": "Bott", "gauss-newton": "Gauss-Newton"}
 RELEASE = "53bd7c8"
 LOWER = ("roads", "correlated")
-KINDS = {"basin": trial, "covered": partial(trial, covered=True), "profile": profile_trial}
+KINDS = {
+    "basin": trial,
+    "covered": partial(trial, covered=True),
+    "large": partial(trial, denser=2.9),
+    "profile": profile_trial,
+}
 
 
 @cache
@@ -85,6 +90,7 @@ def _row(case: str, now: np.ndarray, then: np.ndarray, most: float, least: float
 def rows():
     archive = subprocess.run(["git", "archive", RELEASE, "core"], capture_output=True, check=True)
     families = [trial(seed).family for seed in FRESH]
+    grids = [seed for seed, family in zip(FRESH, families) if "grid" in family]
     with tempfile.TemporaryDirectory() as folder, pool() as workers:
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(folder)
@@ -99,4 +105,5 @@ def rows():
                 chosen, most = [family in each for each in families], 1 - 0.25 * (family in LOWER)
                 yield _row(f"{name}, {family}", now[chosen], then[chosen], most, 0.75)
             yield _row(f"{name}, covered maps", *both("covered", FRESH[:24], method), 1, 0.75)
+            yield _row(f"{name}, large grids", *both("large", grids, method), 1, 0.75)
             yield _row(f"{name}, profiles", *both("profile", FRESH, method), 1, 0.75)
