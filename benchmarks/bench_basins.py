@@ -40,13 +40,12 @@ def _release(folder: str):
     return module
 
 
-def score(case: tuple[str, int], method: str, ensemble: int = 32, release: str = "", changes=()):
+def score(kind: str, seed: int, method: str, ensemble: int = 32, release: str = "", changes=()):
     """The RMS error, RMS sigma and cover. `changes` are (module, name, value) to try."""
-    api, (kind, seed) = _release(release) if release else core, case
-    case = KINDS[kind](seed)
+    api, case = _release(release) if release else core, KINDS[kind](seed)
     wells = case.wells and api.Wells(case.wells.easting, case.wells.northing, case.wells.depth)
     options = api.BasementOptions(method, fit_contrast=wells is not None, ensemble=ensemble)
-    law, settings = api.DensityLaw(**vars(case.law)), {"geology": api.Geology(wells=wells)}
+    law, geology = api.DensityLaw(**vars(case.law)), api.Geology(wells=wells)
     kept = [(module, name, _swap(module, name, value)) for module, name, value in changes]
     with warnings.catch_warnings(), single_threaded_blas():
         warnings.simplefilter("ignore")
@@ -55,7 +54,7 @@ def score(case: tuple[str, int], method: str, ensemble: int = 32, release: str =
             model = api.invert_basement_profile(data, law, options=options).model
         else:
             data = getattr(api, type(case.data).__name__)(**vars(case.data))
-            model = api.invert_basement(data, law, options=options, **settings)
+            model = api.invert_basement(data, law, geology=geology, options=options)
     for each in kept:
         _swap(*each)
     return case.score(model.depth, model.uncertainty)
@@ -72,8 +71,7 @@ def pool() -> ProcessPoolExecutor:
 
 
 def scores(workers, kind: str, seeds, method: str, **settings) -> np.ndarray:
-    cases = [(kind, seed) for seed in seeds]
-    return np.array(list(workers.map(partial(score, method=method, **settings), cases)))
+    return np.array(list(workers.map(partial(score, kind, method=method, **settings), seeds)))
 
 
 def _row(case: str, now: np.ndarray, then: np.ndarray, most: float, least: float) -> Row:
@@ -82,8 +80,8 @@ def _row(case: str, now: np.ndarray, then: np.ndarray, most: float, least: float
         f"{case} ({len(now)})",
         f"error {error:.1%}, {error / old_error:.2f} of the release's; sigma {sigma / error:.1f} "
         f"errors; two sigma holds {cover:.0%} (release {old_cover:.0%})",
-        f"{most:g}; 3; {least:.0%}",
-        error <= most * old_error and sigma <= 3 * error and cover >= least,
+        f"{most:g}; 1.5; {least:.0%}",
+        error <= most * old_error and 2 * sigma <= 3 * error and cover >= least,
     )
 
 
